@@ -8,7 +8,8 @@ import numpy as np
 
 from tissox.errors import InputError
 from tissox.formats import names
-from tissox.formats.recording import Recording, open_source
+from tissox.formats.readers import open_source
+from tissox.formats.recording import Recording
 from tissox.formats.source import Samples, Source
 from tissox.formats.table import Table
 

@@ -13,7 +13,7 @@ from tissox.errors import InputError
 from tissox.formats import cells, names
 from tissox.formats.columns import LONGEST_STEP_S
 from tissox.formats.packets import check_one_signal
-from tissox.formats.recording import open_source
+from tissox.formats.readers import open_source
 from tissox.formats.source import Column, Source
 from tissox.formats.table import Table
 from tissox.formats.timeline import likeliest_time_name, time_place

@@ -1,15 +1,8 @@
-"""Reads and writes a recording of any kind, as probes and a stream of light."""
+"""Reads a recording of any kind, as probes and a stream of light."""
 
-import errno
-import os
-import sys
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from functools import partial
-from io import BufferedReader
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -18,33 +11,19 @@ from tissox.channels import Channel
 from tissox.errors import InputError
 from tissox.formats import names
 from tissox.formats.acceleration import AccelerationResampler
-from tissox.formats.csv_writer import write_csv
-from tissox.formats.edf import Edf
-from tissox.formats.edf_writer import write_edf
-from tissox.formats.homer import read_nirs
+from tissox.formats.readers import LOWEST_RATE_HZ, open_source
 from tissox.formats.serial_stream import SerialStream
-from tissox.formats.snirf import Snirf
-from tissox.formats.snirf_writer import write_snirf
-from tissox.formats.source import Chunk, Mark, Samples, Source
+from tissox.formats.source import Chunk, Samples, Source
 from tissox.formats.survey import LiveSurvey, Survey, as_wave
-from tissox.formats.table import Table
-from tissox.formats.unread import refuse_if_unread
-from tissox.formats.wav import Wav, is_stream
-from tissox.formats.wfdb_record import WfdbRecord, header_of
+from tissox.formats.wav import is_stream
+from tissox.formats.wfdb_record import WfdbRecord
+from tissox.formats.writers import write_recording
 from tissox.light import Batch, Light, Probe
 
-_LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 0.5, 2000
-_LARGEST_ABSORBANCE = 10.0  # a column so named with larger values is something else
+__all__ = ["Recording", "open_recording", "write_recording"]  # the manual shows the last here too
 
-# By suffix. Any other file is read as a table, and a pipe as WAV or as lines of text.
-_READERS: dict[str, Callable[[Path], Source]] = {
-    ".snirf": Snirf,
-    ".edf": Edf,
-    ".bdf": Edf,
-    ".nirs": read_nirs,
-    ".wav": Wav,
-}
-_WRITERS = {".csv": write_csv, ".snirf": write_snirf, ".edf": write_edf, ".bdf": write_edf}
+_HIGHEST_RATE_HZ = 2000
+_LARGEST_ABSORBANCE = 10.0  # a column so named with larger values is something else
 
 
 class Recording:
@@ -70,7 +49,8 @@ class Recording:
         if not present:
             raise InputError(f"{path} has under two samples: check that it was saved in full")
         self._groups = [list(probe.values()) for probe, _ in present]
-        self.origin_s = min(float(survey.first_stamps_s[0]) for _, survey in present)  # its clock's
+        # The first sample's time, by the file's own clock.
+        self.origin_s = min(float(survey.first_stamps_s[0]) for _, survey in present)
         axes = names.assign_acceleration(path, source.columns, renames)
         lit = [next(iter(probe)).probe for probe, _ in present]
         self._axes = {probe: axes[probe] for probe in lit if probe in axes}
@@ -131,7 +111,7 @@ class Recording:
             yield Batch(light, max(end_s, until_s) if chunk.until_s is None else until_s)
 
     def fixed_batches(self) -> Iterator[Batch]:
-        """For a reader that takes `probes` once, and so would have measured a wave as light."""
+        """`batches`, for a caller that reads `probes` only once. Raises if they then change."""
         probes = self.probes
         yield from self.batches()
         for probe in set(self.probes) - set(probes):
@@ -197,17 +177,17 @@ class Recording:
                 f"{self.path}: as a laser Doppler probe, {name} needs just two "
                 "channels, ending in _doppler1 and _doppler2: assign both with --column"
             )
-        if not is_doppler and not 0.98 * _LOWEST_RATE_HZ <= rate_hz <= 1.02 * _HIGHEST_RATE_HZ:
+        if not is_doppler and not 0.98 * LOWEST_RATE_HZ <= rate_hz <= 1.02 * _HIGHEST_RATE_HZ:
             raise InputError(
                 f"{self.path}: {name} runs at {rate_hz:.4g} Hz, outside "
-                f"{_LOWEST_RATE_HZ} to {_HIGHEST_RATE_HZ} Hz. If time is in another unit, say so "
+                f"{LOWEST_RATE_HZ} to {_HIGHEST_RATE_HZ} Hz. If time is in another unit, say so "
                 "as in --column time_s=time_ms, or give the right rate with --rate HZ"
             )
-        if survey.copies and not is_doppler:
-            one, other = (channels[place].name for place in survey.copies)
+        if survey.copied_pair and not is_doppler:
+            one, other = (channels[place].name for place in survey.copied_pair)
             self._notes.append(
-                f"{one} and {other} are the same signal, to within noise, so they give no "
-                "saturation: check that the converter switches channel."
+                f"{one} and {other} are the same signal, to within noise, so they cannot give a "
+                "true saturation: check that the converter switches channel."
             )
         probe = Probe(channels, float(f"{rate_hz:.6g}"), has_accelerometer=name in self._axes)
         is_wave = survey.is_wave or any(channel.is_wave for channel in channels)
@@ -230,35 +210,6 @@ def _end_s(probe: Probe, light: Light) -> float:
     return float(round(end_s)) if just_misses else end_s
 
 
-def open_source(
-    path: Path,
-    columns: Mapping[str, str],
-    rate_hz: float | None,
-    longest_step_s: float = 1 / _LOWEST_RATE_HZ,
-    header_line: int | None = None,
-) -> Source:
-    """A file's columns and samples, of any kind. `longest_step_s` hints at a table's time unit."""
-    reader = _READERS.get(path.suffix.lower())
-    if is_stream(path):
-        stream = cast(BufferedReader, sys.stdin.buffer) if str(path) == "-" else path.open("rb")
-        first = stream.peek(4)[:4]
-        if not first:
-            raise InputError(f"{path} is empty: check the program that writes to it")
-        if not (b"RIFF".startswith(first) or b"RF64".startswith(first)):
-            return SerialStream(path, stream, columns, rate_hz)
-        reader = partial(Wav, stream=stream)
-    if reader is None and (header := header_of(path)):
-        reader, path = WfdbRecord, header
-    if reader is None:
-        refuse_if_unread(path)
-        return Table(path, columns, rate_hz, longest_step_s, header_line)
-    if rate_hz is not None:
-        raise InputError(f"{path} states its own rate: leave out --rate")
-    if header_line is not None:
-        raise InputError(f"{path} is not a table: leave out --header-line")
-    return reader(path)
-
-
 def open_recording(
     path: Path,
     columns: Mapping[str, str] | None = None,
@@ -272,43 +223,3 @@ def open_recording(
     """
     source = open_source(path, columns or {}, rate_hz, header_line=header_line)
     return Recording(path, source, columns or {})
-
-
-def write_recording(
-    path: Path,
-    probes: Sequence[Probe],
-    batches: Iterable[Batch],
-    start: datetime | None = None,
-    marks: Sequence[Mark] = (),
-) -> list[str]:
-    """Writes the format that the suffix names, and says in sentences what it could not keep.
-
-    `start` is the moment at which `time_s` is 0. An old file stays until the new one is whole.
-    """
-    writer = _WRITERS.get(path.suffix.lower())
-    if writer is None:
-        raise InputError(f"{path}: end the name in one of {', '.join(_WRITERS)}")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: name a file in a folder that exists")
-    target = path.resolve()
-    with tempfile.TemporaryDirectory(prefix=".tissox-", dir=target.parent) as folder:
-        draft = Path(folder) / path.name
-        try:
-            losses = writer(draft, probes, _with_light(path, batches), start, marks)
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise
-            raise InputError(f"{path}: there is no room: free some, or write elsewhere") from None
-        draft.replace(target)
-    return losses
-
-
-def _with_light(path: Path, batches: Iterable[Batch]) -> Iterator[Batch]:
-    samples = 0
-    for batch in batches:
-        samples += sum(map(len, batch.light))
-        yield batch
-    if not samples:
-        raise InputError(f"{path} was not written: there is no light to put in it")

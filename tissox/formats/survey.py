@@ -25,11 +25,11 @@ _COPY_WITHIN = 0.05  # of the channels' swing
 
 
 class Survey:
-    """Of the start of a file."""
+    """Looks at the start of a file."""
 
     def __init__(self, is_named_pleth: bool) -> None:
         self.first_stamps_s: Floats = np.empty(0)
-        self.copies: tuple[int, int] | None = None  # two channels that are one, to within noise
+        self.copied_pair: tuple[int, int] | None = None  # the places of two channels
         self._is_named_pleth = is_named_pleth
         self._light_windows = self._wave_windows = 0
         self._seen_s = 0.0
@@ -61,14 +61,11 @@ class Survey:
         are_waves = _are_waves(windows, self._is_named_pleth)
         self._light_windows += are_waves.count(False)
         self._wave_windows += are_waves.count(True)
-        for pair in combinations(range(min(windows.shape[2], 8)), 2):
-            apart = np.abs(windows[..., pair[0]] - windows[..., pair[1]]).max(axis=1)
-            if (apart < _COPY_WITHIN * np.ptp(windows[..., pair[0]], axis=1)).mean() > 0.5:
-                self.copies = pair
+        self.copied_pair = _copied_pair(windows) or self.copied_pair
 
 
 class LiveSurvey:
-    """Of the last minute of live text, which can't be read ahead. Its verdict may change."""
+    """Looks at the last minute of live text, which can't be read ahead. Its verdict may change."""
 
     def __init__(self, probe: Probe, is_named_pleth: bool) -> None:
         self._probes = probe, as_wave(probe)
@@ -116,6 +113,19 @@ def _are_waves(windows: Floats, is_named_pleth: bool) -> list[bool]:
     # A drift or a step goes one way; a pulse goes up and down again.
     repeats = np.abs(np.diff(windows, axis=1)).sum(axis=1) > 2 * (high - low)
     return [not each for each in is_light[is_light | (smooth & repeats).any(axis=1)]]
+
+
+def _copied_pair(windows: Floats) -> tuple[int, int] | None:
+    """Two channels that nearly coincide in most windows, so that a note can name them.
+
+    This only advises, and so is looser than `dead_signals`, which withholds values. That must
+    prove from 3 s that the difference is white noise, which it can't do under 20 Hz.
+    """
+    for one, other in combinations(range(min(windows.shape[2], 8)), 2):
+        apart = np.abs(windows[..., one] - windows[..., other]).max(axis=1)
+        if (apart < _COPY_WITHIN * np.ptp(windows[..., one], axis=1)).mean() > 0.5:
+            return one, other
+    return None
 
 
 def _windows(values: Floats, rate_hz: float) -> Floats | None:

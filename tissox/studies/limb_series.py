@@ -13,7 +13,8 @@ from tissox.errors import InputError
 from tissox.flow.meter import WINDOW_S, flow_column
 from tissox.formats import names
 from tissox.formats.columns import LONGEST_STEP_S
-from tissox.formats.recording import Recording, open_recording, open_source
+from tissox.formats.readers import open_source
+from tissox.formats.recording import Recording, open_recording
 from tissox.formats.table import Table
 from tissox.formats.trends import check_span, find_trends, read_trends
 from tissox.formats.wav import is_stream
