@@ -15,10 +15,9 @@ import numpy as np
 
 from tissox.arrays import Floats
 from tissox.errors import InputError
-from tissox.optics import skin, spectra
+from tissox.optics import spectra
 
 THICKNESS_MM, ANISOTROPY, REFRACTIVE_INDEX = 10.0, 0.8, 1.4
-DISTANCE_MM = skin.DISTANCE_MM
 BACKGROUND_PER_MM = 0.01
 PUBLISHED_PAIR_NM, PUBLISHED_DISTANCE_MM = (660.0, 890.0), 12.0
 PUBLISHED_RATIOS = {20: 2.52, 40: 1.91, 60: 1.33, 80: 0.77, 100: 0.35}  # from their Table 2

@@ -11,7 +11,6 @@ from tissox.arrays import Floats
 from tissox.channels import LIMB_DISTANCE_MM
 from tissox.optics import diffusion, spectra
 
-DISTANCE_MM = LIMB_DISTANCE_MM
 BLOOD_VOLUME = 0.1
 WATER = 0.5
 
@@ -53,7 +52,7 @@ def reflectance(
     wavelength_nm: ArrayLike,
     saturation: ArrayLike,
     blood_volume: ArrayLike = BLOOD_VOLUME,
-    distance_mm: ArrayLike = DISTANCE_MM,
+    distance_mm: ArrayLike = LIMB_DISTANCE_MM,
 ) -> Floats:
     """Diffuse reflectance per mm² of unpigmented skin."""
     return diffusion.reflectance(

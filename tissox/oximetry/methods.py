@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tissox.arrays import Bools, Floats
-from tissox.channels import Channel, is_cerebral
+from tissox.channels import LIMB_DISTANCE_MM, Channel, is_cerebral
 from tissox.coefficients import Coefficients
 from tissox.errors import InputError
-from tissox.optics import media, skin, spectra
+from tissox.optics import media, spectra
 from tissox.oximetry import cerebral, changes, trend, uniform
 from tissox.oximetry.infill import Infill
 from tissox.oximetry.inversion import Geometry, Inversion, Solution
@@ -79,7 +79,7 @@ def saturation(
 
 
 def _geometry(channels: tuple[Channel, ...], coefficients: Coefficients) -> Geometry:
-    default_mm = np.nan if is_cerebral(channels[0].probe) else skin.DISTANCE_MM
+    default_mm = np.nan if is_cerebral(channels[0].probe) else LIMB_DISTANCE_MM
     # A wavelength's channels are compared with each other, so they get one measured centre.
     measured: dict[float, list[float]] = {}
     for channel in channels:

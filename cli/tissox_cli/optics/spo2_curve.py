@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from tissox.channels import LIMB_DISTANCE_MM
 from tissox.errors import InputError
 from tissox.formats.spo2_curve import save_curve
 from tissox.optics import jumadi
@@ -37,7 +38,7 @@ def command(
         raise InputError(f"--wavelengths {wavelengths}: give two wavelengths, the shorter first")
     pair_nm = (red_nm, infrared_nm)
     widths_nm = _bandwidths_nm(bandwidths, pair_nm)
-    distance_mm = jumadi.DISTANCE_MM if distance is None else distance
+    distance_mm = LIMB_DISTANCE_MM if distance is None else distance
     if distance is None and photons is None:
         slab = jumadi.shipped_slab()
     else:

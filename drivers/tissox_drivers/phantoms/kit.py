@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tissox.arrays import Floats
-from tissox.channels import Channel
+from tissox.channels import LIMB_DISTANCE_MM, Channel
 from tissox.metrology import solids
 from tissox.optics import skin
 from tissox.oximetry import published
@@ -36,7 +36,7 @@ _SKIN_SATURATION = 0.65
 def geometry_of(channels: tuple[Channel, ...]) -> Geometry:
     return Geometry(
         tuple(c.wavelength_nm for c in channels),
-        tuple(c.distance_mm or skin.DISTANCE_MM for c in channels),
+        tuple(c.distance_mm or LIMB_DISTANCE_MM for c in channels),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from tissox.arrays import Floats
-from tissox.channels import Channel
+from tissox.channels import LIMB_DISTANCE_MM, Channel
 from tissox.optics import diffusion, skin, spectra
 from tissox.optics.heads.population import GREY, REFRACTIVE_INDEX, Heads, draw_heads
 from tissox.optics.layered_diffusion import DiffusingLayer, layered_reflectance
@@ -41,7 +41,7 @@ class Limb:
         volume = self.blood_volume * dermal.amount
         absorption = skin.absorption(self._nm[:, None], dermal.saturation, volume)
         light = diffusion.reflectance(
-            skin.DISTANCE_MM, absorption, self._scattering_per_mm[:, None]
+            LIMB_DISTANCE_MM, absorption, self._scattering_per_mm[:, None]
         )
         pulse = self.pulse_attenuation(dermal.arterial_saturation) * dermal.pulse[:, None]
         return np.asarray(light.T * self._epidermis * np.exp(-pulse))

@@ -5,16 +5,22 @@ by its neighbouring rings. A Gaussian prior that favours low-order terms and smo
 pools all the runs and rings, so that the noise does not pose as signal.
 """
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 
 from tissox.arrays import Floats
-from tissox.optics.heads.model import HeadModel, Term, products, radial_basis, variables
+from tissox.optics.heads.model import (
+    HeadModel,
+    Term,
+    products,
+    radial_basis,
+    term_cost,
+    terms_within,
+    variables,
+)
 from tissox.optics.heads.survey import TracedHead
 from tissox.optics.heads.tracing import RINGS_MM
 
-# How much of a term's allowance each variable uses up: the less it matters, the more.
+# How much of a term's allowance each variable uses up.
 _COSTS = (1.2, 1.2, 1.4, 1.2, 1.2, 1.8, 2.2, 1.0, 1.0, 1.8, 1.0, 1.5)
 _ALLOWANCE = 4.65
 _PRIOR_DECAY = 0.17  # of a coefficient's expected size, for each unit of cost
@@ -30,8 +36,8 @@ def fit_model(runs: list[TracedHead], origin: str) -> HeadModel:
     centres, spreads = rows.mean(axis=(0, 1)), rows.std(axis=(0, 1))
     rows = (rows - centres) / spreads
     light = np.array([run.reflectance for run in runs])
-    terms = _terms()
-    sizes = np.array([2 * _PRIOR_DECAY ** _cost(term) if term else 30 for term in terms])
+    terms = terms_within(_ALLOWANCE, _COSTS)
+    sizes = np.array([2 * _PRIOR_DECAY ** term_cost(t, _COSTS) if t else 30 for t in terms])
 
     # Gauss–Newton on light itself: the logarithm of a noisy tally is biased, or does not exist.
     targets = np.log(light + 1e-4 * light.mean(axis=(0, 1)))
@@ -55,19 +61,6 @@ def run_variables(run: TracedHead) -> Floats:
     return variables(
         np.tile(run.thickness_mm, count), np.tile(run.reduced_scattering, count), run.absorptions
     )
-
-
-def _cost(term: Term) -> float:
-    return sum(_COSTS[variable] for variable in term)
-
-
-def _terms() -> tuple[Term, ...]:
-    candidates = (
-        term
-        for degree in range(int(_ALLOWANCE / min(_COSTS)) + 1)
-        for term in combinations_with_replacement(range(len(_COSTS)), degree)
-    )
-    return tuple(term for term in candidates if _cost(term) <= _ALLOWANCE)
 
 
 def _whiten(values: Floats, weights: Floats) -> Floats:

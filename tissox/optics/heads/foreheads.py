@@ -11,7 +11,6 @@ The shipped model is of eight adults from scatterBrains (Wu, Horstmeyer and Carp
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.resources import files
-from itertools import combinations_with_replacement
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -20,7 +19,7 @@ from numpy.typing import NDArray
 
 from tissox.arrays import Floats
 from tissox.errors import InputError
-from tissox.optics.heads.model import Term, products, radial_basis
+from tissox.optics.heads.model import Term, products, radial_basis, term_cost, terms_within
 
 FORMAT_VERSION = 1
 SHIPPED = Path(str(files("tissox.optics") / "data" / "foreheads.npz"))
@@ -28,7 +27,7 @@ SHIPPED = Path(str(files("tissox.optics") / "data" / "foreheads.npz"))
 Indices = NDArray[np.intp]
 
 RADIAL_TERMS = 6
-# How much of a term's allowance each variable uses up: the less it matters, the more.
+# How much of a term's allowance each variable uses up.
 _COSTS = (1.3, 1.2, 1.6, 2.0, 2.3, 1.0, 1.0, 2.3, 1.1, 2.0)
 _OWN_ALLOWANCE, _ALLOWANCE = 3.35, 4.65
 _CENTRES = np.array([1.1, 1.05, 0.53, 0.95, 1.75, 0.145, 0.12, 0.1, 0.17, 0.15])
@@ -37,18 +36,13 @@ _ROWS_AT_ONCE = 500  # these stay in the cache, and keep the memory small
 
 
 def cost(term: Term) -> float:
-    return sum(_COSTS[variable] for variable in term)
+    return term_cost(term, _COSTS)
 
 
 @cache
 def terms() -> tuple[tuple[Term, ...], int]:
     """All of them, and how many of the first are a site's own."""
-    candidates = (
-        term
-        for degree in range(int(_ALLOWANCE / min(_COSTS)) + 1)
-        for term in combinations_with_replacement(range(len(_COSTS)), degree)
-    )
-    kept = sorted((term for term in candidates if cost(term) <= _ALLOWANCE), key=cost)
+    kept = sorted(terms_within(_ALLOWANCE, _COSTS), key=cost)
     return tuple(kept), sum(cost(term) <= _OWN_ALLOWANCE for term in kept)
 
 

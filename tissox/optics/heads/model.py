@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
+from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import TypeVar
 
@@ -36,6 +37,21 @@ def variables(thickness_mm: Floats, reduced_scattering: Floats, absorption: Floa
     """(rows, 12), in the forms in which ln reflectance is nearest to linear."""
     scattering = np.delete(reduced_scattering.T, CSF, axis=0)
     return np.sqrt(np.vstack([thickness_mm.T[:GREY], scattering, absorption.T + 0.002])).T
+
+
+def term_cost(term: Term, costs: tuple[float, ...]) -> float:
+    """`costs` has one for each variable: the less it matters, the more it costs."""
+    return sum(costs[variable] for variable in term)
+
+
+def terms_within(allowance: float, costs: tuple[float, ...]) -> tuple[Term, ...]:
+    """Every term that costs no more than `allowance`, by rising degree."""
+    return tuple(
+        term
+        for degree in range(int(allowance / min(costs)) + 1)
+        for term in combinations_with_replacement(range(len(costs)), degree)
+        if term_cost(term, costs) <= allowance
+    )
 
 
 def products(terms: tuple[Term, ...], standardised: NDArray[_Float]) -> NDArray[_Float]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tissox.channels import LIMB_DISTANCE_MM
 from tissox.errors import InputError
 from tissox.optics import jumadi, spectra
 from tissox.optics.montecarlo.engine import Progress, no_progress, trace
@@ -19,7 +20,7 @@ _HALF_RING_MM = 1.0
 def trace_slab(
     wavelengths_nm: Iterable[float],
     photons: int,
-    distance_mm: float = jumadi.DISTANCE_MM,
+    distance_mm: float = LIMB_DISTANCE_MM,
     progress: Progress = no_progress,
 ) -> jumadi.Slab:
     """One run of `photons` for each wavelength, reweighted for every absorption."""
