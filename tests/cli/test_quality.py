@@ -11,8 +11,9 @@ from tests.support.commands import json_lines, refusal, tissox
 from tests.support.pulses import light, noise, onsets, pleth, stamps
 from tests.support.signals import write_csv
 from tissox.channels import Channel
+from tissox.formats.recording import open_recording
 from tissox.pulse.indices import NAMES, indices
-from tissox.studies.quality import compare, window_indices
+from tissox.studies.quality import compare, recording_indices
 
 CHANNELS = tuple(Channel("cerebral_left", nm, mm) for mm in (10, 40) for nm in (770, 880))
 
@@ -37,11 +38,12 @@ def test_the_indices_of_a_sine_are_those_of_the_textbook():
     assert found == pytest.approx(expected, rel=0.01, abs=0.01)
 
 
-def test_a_hole_costs_only_its_own_window():
+def test_a_hole_costs_only_its_own_window(tmp_path):
     time_s = stamps(60)
     values = light(pleth(time_s, onsets(72, 60)))[:, 0]
     values[3000:3100] = np.nan
-    rows = window_indices(time_s, values, 100)
+    path = write_csv(tmp_path / "hole.csv", time_s, values, [Channel("peripheral_left", 660)])
+    (rows,) = recording_indices(open_recording(path))[0].values()
     assert rows.shape == (11, 9)
     assert np.isfinite(rows).all()
 

@@ -66,13 +66,8 @@ def quartiles(rows: Floats) -> list[tuple[float, float]]:
     return list(zip(middle.tolist(), (high - low).tolist(), strict=True))
 
 
-def window_indices(time_s: Floats, light: Floats, rate_hz: float) -> Floats:
-    """(windows, `NAMES`) of one channel. A window never spans a hole in the light."""
-    rows = _indices(time_s, light, rate_hz)
-    return _without_outliers(rows) if len(rows) else rows
-
-
 def _indices(time_s: Floats, light: Floats, rate_hz: float) -> Floats:
+    """(windows, `NAMES`) of one channel. A window never spans a hole in the light."""
     usable = np.isfinite(light) & (light > 0)
     time_s, absorbance = time_s[usable], -100 * np.log(light[usable])
     holes = np.flatnonzero(np.diff(time_s) > max(_LONGEST_HOLE_S, 2.5 / rate_hz)) + 1
