@@ -10,6 +10,7 @@ import typer
 from tissox.errors import InputError
 from tissox_drivers.phantoms.bench import Defect
 from tissox_proto.config.source import Layout
+from tissox_proto.messages.calibration import Plan
 
 _LONGEST_NAME = 200
 
@@ -53,6 +54,24 @@ LayoutOption = Annotated[
 DefectOption = Annotated[
     Defect | None, typer.Option("--defect", help="Give the simulated bench this defect.")
 ]
+
+
+def plan(
+    procedures: tuple[str, ...],
+    probes: list[str] | None,
+    operator: str | None,
+    phantom: str | None,
+    generator: bool,
+    resume: bool,
+) -> Plan:
+    return Plan(
+        procedures=procedures,
+        probes=tuple(probes or ()),
+        operator=operator_name(operator),
+        phantom=phantom,
+        generator=generator,
+        resume=resume,
+    )
 
 
 def operator_name(given: str | None) -> str:

@@ -12,7 +12,7 @@ from tissox_cli.calibration.running import FAILED, Bench
 from tissox_cli.calibration.spo2_files import fit_spo2
 from tissox_cli.output import JsonFlag, console, print_json
 from tissox_proto.bus.node import Bus
-from tissox_proto.messages.calibration import BenchRequest, Plan
+from tissox_proto.messages.calibration import BenchRequest
 from tissox_proto.topics import BENCH
 from tissox_services.calibration.procedures.catalogue import PROCEDURES, WHOLE
 
@@ -43,14 +43,7 @@ def _running(procedures: tuple[str, ...]) -> Callable[..., None]:
                 raise InputError(f"put the options after the command: tissox calibrate {name} …")
             return
         settings, values = box_config(config, state_dir), options.parse_values(value)
-        plan = Plan(
-            procedures=procedures,
-            probes=tuple(probe or ()),
-            operator=options.operator_name(operator),
-            phantom=phantom,
-            generator=generator,
-            resume=resume,
-        )
+        plan = options.plan(procedures, probe, operator, phantom, generator, resume)
         bench = Bench(settings, simulate, seed, layout, defect, yes, values, json)
         with bench.run(plan) as results:
             passed = all(result.passed for result in results)

@@ -15,7 +15,6 @@ from tissox_cli.calibration import options
 from tissox_cli.calibration.running import FAILED, Bench, show_checks, verdict
 from tissox_cli.output import JsonFlag, console, notices, print_json
 from tissox_drivers.phantoms.bench import conditions
-from tissox_proto.messages.calibration import Plan
 from tissox_services.reports import certificate_page
 from tissox_services.reports.certificate import Certificate, certify
 from tissox_services.storage.files import write_atomically
@@ -45,14 +44,7 @@ def command(
     if out is not None:
         _check_place(out)
     settings = box_config(config, state_dir)
-    plan = Plan(
-        procedures=("verify",),
-        probes=tuple(probe or ()),
-        operator=options.operator_name(operator),
-        phantom=phantom,
-        generator=generator,
-        resume=resume,
-    )
+    plan = options.plan(("verify",), probe, operator, phantom, generator, resume)
     with Bench(settings, simulate, seed, layout, defect, yes, {}, json).run(plan) as results:
         certificate = certify(results, conditions() if simulate else None)
         if json:

@@ -2,16 +2,15 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from tissox_proto.config.hosts import LOOPBACK_HOSTS, HostName
 from tissox_proto.config.section import Section
-
-_Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9.:-]{1,253}\Z")]
 
 
 class ConsoleConfig(Section, frozen=True):
     """The page on the phone."""
 
     host: Annotated[
-        _Name,
+        HostName,
         Meta(
             description="The address to listen on: 0.0.0.0 for every network. On any but "
             "127.0.0.1, ::1 or localhost, a browser needs the secret from `tissox pair`."
@@ -19,7 +18,7 @@ class ConsoleConfig(Section, frozen=True):
     ] = "127.0.0.1"
     port: Annotated[int, Meta(ge=1, le=65535, description="The port to listen on.")] = 8470
     names: Annotated[
-        tuple[_Name, ...],
+        tuple[HostName, ...],
         Meta(
             description="Names that a browser may call the box by, besides its addresses, "
             "its host name and its device name, each with or without .local."
@@ -32,4 +31,4 @@ class ConsoleConfig(Section, frozen=True):
 
     @property
     def is_local(self) -> bool:
-        return self.host in ("127.0.0.1", "::1", "localhost")
+        return self.host in LOOPBACK_HOSTS

@@ -4,9 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from tissox_proto.config.hosts import LOOPBACK_HOSTS, HostName
 from tissox_proto.config.section import Section
-
-_Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9.:-]{1,253}\Z")]
 
 
 class ChartConfig(Section, frozen=True):
@@ -36,7 +35,7 @@ class StationConfig(Section, frozen=True):
     """The hospital's side: `tissox station`. It reaches the broker as [mqtt] says."""
 
     host: Annotated[
-        _Name,
+        HostName,
         Meta(
             description="The address to listen on: 0.0.0.0 for every network. On any but "
             "127.0.0.1, ::1 or localhost, it needs `certificate_file` and a login."
@@ -44,7 +43,7 @@ class StationConfig(Section, frozen=True):
     ] = "127.0.0.1"
     port: Annotated[int, Meta(ge=1, le=65535, description="The port to listen on.")] = 8480
     names: Annotated[
-        tuple[_Name, ...],
+        tuple[HostName, ...],
         Meta(description="Names that a browser may call it by. With any, it needs a login."),
     ] = ()
     certificate_file: Annotated[
@@ -99,7 +98,7 @@ class StationConfig(Section, frozen=True):
 
     @property
     def is_local(self) -> bool:
-        return self.host in ("127.0.0.1", "::1", "localhost")
+        return self.host in LOOPBACK_HOSTS
 
     @property
     def needs_login(self) -> bool:
