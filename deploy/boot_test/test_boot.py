@@ -33,9 +33,11 @@ class InstalledBox(Machine):
         config.write_text(config.read_text().replace("\n[source]\n", SIMULATED))
         self.reboot()
 
-    def subscribe(self, *options):
+    def subscribe(self, *options, check=True):
         login = "-u", "dashboard", "-P", self._password, "--cafile", "/etc/tissox/mqtt-ca.pem"
-        return self.run("mosquitto_sub", "-h", "127.0.0.1", "-p", 8884, *login, *options)
+        return self.run(
+            "mosquitto_sub", "-h", "127.0.0.1", "-p", 8884, *login, *options, check=check
+        )
 
     def next_message(self, topic):
         return json.loads(self.subscribe("-t", f"tissox/v1/box-07/{topic}", "-C", 1, "-W", 120))
@@ -49,10 +51,9 @@ class InstalledBox(Machine):
 
     def readings_since_last_asked(self):
         """The broker keeps them for this client, across its own restarts too."""
-        topics = [f"--topic=tissox/v1/box-07/{name}".split("=") for name in ("vitals", "history")]
-        options = "-c", "-i", "record", "-q", 1, "-W", 2, *topics[0], *topics[1]
-        login = "-u", "dashboard", "-P", self._password, "--cafile", "/etc/tissox/mqtt-ca.pem"
-        said = self.run("mosquitto_sub", "-p", 8884, *login, *options, check=False)
+        topics = "-t", "tissox/v1/box-07/vitals", "-t", "tissox/v1/box-07/history"
+        options = "-c", "-i", "record", "-q", 1, "-W", 2, *topics
+        said = self.subscribe(*options, check=False)
         return [json.loads(line) for line in said.splitlines()]
 
     def is_running(self, service):

@@ -23,13 +23,6 @@ from tissox_services.runtime.ports import free_port
 STO2 = "value/cerebral_left/sto2"
 
 
-@pytest.fixture
-def uplink(tmp_path, mosquitto, listener):
-    with Uplink(tmp_path, mosquitto.url) as connected:
-        connected.settle()
-        yield connected
-
-
 def command(listener, retain=False, **fields):
     listener.client.publish("tissox/v1/box/command", json.dumps(fields), 1, retain)
 

@@ -29,13 +29,6 @@ META = CaseMeta(
 
 
 @pytest.fixture
-def uplink(tmp_path, mosquitto, listener):
-    with Uplink(tmp_path, mosquitto.url) as connected:
-        connected.settle()
-        yield connected
-
-
-@pytest.fixture
 def offline(tmp_path):
     with Uplink(tmp_path, f"mqtt://127.0.0.1:{free_port()}") as unconnected:
         yield unconnected
