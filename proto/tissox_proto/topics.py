@@ -39,7 +39,7 @@ class Question(Generic[Message, Answer]):
 
 
 PROBES = Topic("probes", "driver", Probes)
-LIGHT = Topic("light", "driver", LightFrame, backlog=600, awaited=("dsp", "recorder"))
+LIGHT = Topic("light", "driver", LightFrame, backlog=64, awaited=("dsp", "recorder"))
 DRIVER_COMMAND = Question("driver_command", "driver", DriverCommand, Outcome)
 CALIBRATIONS = Topic("calibrations", "calibration", Calibrations)
 BENCH = Question("bench", "calibration", BenchRequest, Progress)

@@ -4,6 +4,7 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 from types import SimpleNamespace
 
 import pytest
@@ -15,6 +16,7 @@ from tests.support.commands import tissox
 from tests.support.hospital import FAULTS, Hospital
 from tests.support.rigs import on_patient
 from tests.support.sysfs import Sysfs
+from tissox.seconds import seconds
 from tissox_cli.commands.doctor import command
 from tissox_drivers.emulators.gpio import EmulatedGpio
 from tissox_drivers.hardware.checks import Caution
@@ -60,11 +62,10 @@ def running_box(config, bench, services=SERVICES):
     buses = {name: Bus(config.sockets, name) for name in services}
     publishers = {name: bus.publisher for name, bus in buses.items()}  # which binds each socket
     control, stream = SensorController(bench.sensors), Stream("hardware", "", 0.0, live=True)
-    batches = [bench.sensors.read() for _ in range(12)]
-    for batch in batches:
-        blocks = tuple(map(light_block, bench.sensors.probes, batch.light, [0] * 4))
-        publishers["driver"].publish(LIGHT, LightFrame(stream, blocks, batch.until_s))
-    details = {"source": "hardware", "signal_s": batches[5].until_s, "connected": True}
+    for end_s, second in islice(seconds(iter(bench.sensors.read, None)), 2):
+        blocks = tuple(map(light_block, bench.sensors.probes, second.values(), [0] * 4))
+        publishers["driver"].publish(LIGHT, LightFrame(stream, blocks, end_s))
+    details = {"source": "hardware", "signal_s": 1.5, "connected": True}
     details |= control.details()
     counts = {"pid": 1, "restarts": 0, "lost_frames": 0, "malformed_frames": 0, "finished": False}
     problems, stop = control.problems(), threading.Event()

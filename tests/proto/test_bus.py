@@ -141,6 +141,31 @@ def test_a_paused_reader_gets_its_other_topics_and_then_the_rest(buses):
     buses.until(lambda: numbers == [0, 1, 2])
 
 
+def test_a_restarted_publisher_learns_of_quiet_topics_with_the_busy_one(buses):
+    counter, reader, numbers, latest = buses.start("counter"), buses.start("reader"), [], []
+    reader.subscribe(NUMBERS, numbers.append)
+    reader.subscribe(LATEST, latest.append)
+    publish(counter, range(WINDOW // 2))
+    buses.until(lambda: len(numbers) == WINDOW // 2)
+    counter = buses.start("counter")
+    publish(counter, [7], LATEST)
+    buses.until(lambda: publish(counter, [0]) or latest)
+    assert latest == [7]
+
+
+def test_a_reader_that_has_left_a_topic_hears_no_more_of_it(buses):
+    counter, reader, numbers, latest = buses.start("counter"), buses.start("reader"), [], []
+    reader.subscribe(NUMBERS, numbers.append)
+    reader.subscribe(LATEST, latest.append)
+    publish(counter, [1])
+    buses.until(lambda: numbers)
+    reader.unsubscribe(NUMBERS)
+    publish(counter, [2])
+    publish(counter, [3], LATEST)
+    buses.until(lambda: latest)
+    assert (numbers, reader.malformed_frames) == ([1], 0)
+
+
 def test_malformed_frames_are_counted_and_dropped(buses):
     counter, reader, heard = buses.start("counter"), buses.start("reader"), []
     reader.subscribe(NUMBERS, heard.append)

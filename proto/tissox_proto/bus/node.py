@@ -55,6 +55,10 @@ class Bus:
         self.peer(topic.owner).subscriptions[topic.name] = subscription
         return subscription
 
+    def unsubscribe(self, topic: Topic[Message]) -> None:
+        """The publisher stops when its credit is used up. What comes until then is dropped."""
+        del self.peer(topic.owner).subscriptions[topic.name]
+
     def peer(self, service: str) -> Peer:
         """The connection to a service. Open it early: `ask` does not wait for it."""
         if service not in self._peers:

@@ -21,7 +21,8 @@ from tissox_proto.bus.frames import (
 from tissox_proto.bus.publisher import ANSWER_WITHIN_S
 from tissox_proto.topics import Answer, Message, Question, Topic
 
-_RENEW_S = 1.0  # a publisher that restarted learns of its readers within this time
+# A publisher that is silent for longer than a heartbeat may have restarted, and lost its readers.
+_SILENT_S = 1.25
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,14 @@ class Subscription(Generic[Message]):
     paused: bool = False  # takes effect within a window of messages
     lost: int = 0
     told: tuple[Cursor, bool] | None = None  # what the publisher last heard
-    told_s: float = 0.0
+
+    @property
+    def needs_grant(self) -> bool:
+        if self.told is None:
+            return True
+        cursor, paused = self.told
+        half_used = self.cursor.number - cursor.number >= WINDOW // 2
+        return half_used or cursor.epoch != self.cursor.epoch or paused != self.paused
 
 
 class Peer:
@@ -50,6 +58,7 @@ class Peer:
         self.subscriptions: dict[str, Subscription[Any]] = {}
         self._reader = reader
         self._asked = 0
+        self._renew_s = 0.0
         self._waiting: dict[int, tuple[float, type, Callable[[Any], None]]] = {}
 
     def ask(
@@ -73,15 +82,11 @@ class Peer:
         """Confirm what was read and give up on late answers. False if the peer is not there."""
         for number in [n for n, (due_s, _, _) in self._waiting.items() if now_s > due_s]:
             self._waiting.pop(number)[2](None)
-        for each in self.subscriptions.values():
-            if each.told is not None and now_s - each.told_s < _RENEW_S:
-                cursor, paused = each.told
-                close = (
-                    cursor.epoch == each.cursor.epoch
-                    and each.cursor.number - cursor.number < WINDOW // 2
-                )
-                if close and paused == each.paused:
-                    continue
+        subscriptions = self.subscriptions.values()
+        if now_s < self._renew_s and not any(each.needs_grant for each in subscriptions):
+            return True
+        # All or none, so that a message on any topic shows that the publisher knows of them all.
+        for each in subscriptions:
             grant = CreditGrant(
                 version=1,
                 topic=each.topic.name,
@@ -93,7 +98,8 @@ class Peer:
             if not self._send(grant):
                 each.told = None
                 return False
-            each.told, each.told_s = (each.cursor, each.paused), now_s
+            each.told = each.cursor, each.paused
+        self._renew_s = now_s + _SILENT_S
         return True
 
     def receive(self) -> None:
@@ -101,8 +107,10 @@ class Peer:
             frame = decode_frame(self.socket.recv(zmq.DONTWAIT))
         except zmq.Again:  # when a peer dies, ZeroMQ drops the messages that a poll has just seen
             return
-        if isinstance(frame, Data) and frame.topic in self.subscriptions:
-            self._deliver(self.subscriptions[frame.topic], frame)
+        if isinstance(frame, Data):
+            self._renew_s = time.monotonic() + _SILENT_S
+            if frame.topic in self.subscriptions:
+                self._deliver(self.subscriptions[frame.topic], frame)
         elif isinstance(frame, AnswerFrame):
             if frame.number in self._waiting:
                 _, answer, handle = self._waiting.pop(frame.number)

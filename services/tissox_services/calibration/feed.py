@@ -1,5 +1,6 @@
 """The driver's light in whole seconds, from now on, and only while it is wanted."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from tissox.light import Light, Probe
@@ -42,7 +43,7 @@ class LightFeed:
             self._subscription.lost = 0  # what went by unwanted is no loss
             # The backlog shows where the probes were, not where they are.
             present_s = self._signal_s()
-            if self._subscription.paused or present_s is None or frame.until_s < present_s:
+            if self._subscription.paused or present_s is None or frame.until_s <= present_s:
                 return
         try:
             probes, batch = unpack(frame)
@@ -52,6 +53,6 @@ class LightFeed:
             self._seconds = None
             self._on_break()
         self._source = frame.stream, probes
-        self._seconds = self._seconds or Seconds(int(frame.until_s) + 1)
+        self._seconds = self._seconds or Seconds(math.ceil(frame.until_s))
         for _, second in self._seconds.push(batch):
             self._on_second(second)

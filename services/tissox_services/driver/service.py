@@ -1,4 +1,4 @@
-"""The driver on the bus: it reads its source a batch at a time, and publishes each when due."""
+"""The driver on the bus: it reads its source a batch at a time, and publishes whole seconds."""
 
 import math
 import time
@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from tissox.light import Batch
+from tissox.seconds import Seconds
 from tissox_drivers.hardware.sensor import Sensor
 from tissox_proto.bus.node import Bus
 from tissox_proto.config.model import Config
@@ -41,7 +42,7 @@ class Driver(Service):
             self._stream = Stream(self._kind, self._session, now_s, live=True)
         else:
             self._stream = timeline.recall(config.sockets, self._session)
-        self._heartbeats = Health(bus, now_s).heartbeats if self._stream is None else {}
+        self._others = Health(bus, now_s) if self._stream is None else None
         self._started_s = now_s
         played_s = now_s - self._stream.origin_monotonic_s if self._stream and self._live else 0
         self._source = open_source(config, now_s, max(int(played_s) - _REWIND_S, 0))
@@ -49,6 +50,7 @@ class Driver(Service):
         self._publisher.answer(DRIVER_COMMAND, self._obey)
         self._publish_probes()
         self._batch: Batch | None = None
+        self._seconds: Seconds | None = None
         self._samples: Counter[str] = Counter()
         self._until_s = 0.0
         self._ended = False
@@ -86,8 +88,10 @@ class Driver(Service):
 
     def _begin(self, now_s: float) -> Stream | None:
         """The clock starts once the others are up, so that even the first reading is live."""
-        ready = len(self._heartbeats) == len(SERVICES)
-        if ready or now_s - self._started_s > _WAIT_FOR_OTHERS_S:
+        if (others := self._others) is not None and (
+            len(others.heartbeats) == len(SERVICES) or now_s - self._started_s > _WAIT_FOR_OTHERS_S
+        ):
+            others.stop()
             self._stream = Stream(self._kind, self._session, now_s, self._live)
             timeline.remember(self._config.sockets, self._stream)
         return self._stream
@@ -109,13 +113,17 @@ class Driver(Service):
     def _publish(self, stream: Stream, batch: Batch) -> None:
         if self._source.probes != self._probes:  # a serial port's are known only from its lines
             self._publish_probes()
-        blocks = []
-        for probe, light in zip(self._source.probes, batch.light, strict=True):
-            blocks.append(light_block(probe, light, self._samples[probe.name]))
-            self._samples[probe.name] += len(light)
         self._until_s = float(batch.until_s)
-        if blocks:
-            self._publisher.publish(LIGHT, LightFrame(stream, tuple(blocks), self._until_s))
+        if self._seconds is None:
+            self._seconds = Seconds(min(math.floor(batch.first_s), math.ceil(batch.until_s) - 1))
+        # No reader can use less than a second, and each frame wakes them all.
+        for end_s, second in self._seconds.push(batch):
+            blocks = []
+            for probe, light in zip(self._probes, second.values(), strict=True):
+                blocks.append(light_block(probe, light, self._samples[probe.name]))
+                self._samples[probe.name] += len(light)
+            if blocks:
+                self._publisher.publish(LIGHT, LightFrame(stream, tuple(blocks), end_s))
         if self._control:
             self._control.poll(self._until_s)
 

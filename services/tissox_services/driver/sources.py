@@ -6,8 +6,6 @@ from tissox_drivers.source import LightSource
 from tissox_proto.config.model import Config
 from tissox_proto.errors import SetupError
 
-_LIVE_BATCH_S = 0.1  # as the hardware gives
-
 
 def check_source(config: Config) -> None:
     """Raises what the driver would for these settings, without touching the hardware."""
@@ -51,4 +49,4 @@ def open_source(config: Config, now_s: float, start_s: int = 0) -> LightSource:
     from tissox_drivers.simulator.patient import Patient
 
     patient = Patient(source.scenario, source.layout, source.seed, source.skin)
-    return Simulation(patient, start_s, _LIVE_BATCH_S if source.is_live else 1.0)
+    return Simulation(patient, start_s)

@@ -14,8 +14,13 @@ class Health:
     def __init__(self, bus: Bus, now_s: float) -> None:
         self.heartbeats: dict[str, Heartbeat] = {}
         self._since_s = now_s
+        self._bus = bus
         for service, topic in HEARTBEATS.items():
             bus.subscribe(topic, partial(self.heartbeats.__setitem__, service))
+
+    def stop(self) -> None:
+        for topic in HEARTBEATS.values():
+            self._bus.unsubscribe(topic)
 
     def services(self, now_s: float) -> dict[str, ServiceStatus]:
         return {service: self._status(service, now_s) for service in SERVICES}

@@ -85,14 +85,15 @@ def run_service(name: str, config: Config) -> None:
             while not stop.is_set():
                 wait_s = service.step(time.monotonic())
                 now_s = time.monotonic()
-                if now_s >= beat_s + HEARTBEAT_S or finished != service.finished:
-                    beat_s, finished = now_s, service.finished
+                if now_s >= beat_s or finished != service.finished:
+                    # All services beat at the same moment, so that each wakes once to hear them.
+                    beat_s, finished = (now_s // HEARTBEAT_S + 1) * HEARTBEAT_S, service.finished
                     bus.publisher.publish(HEARTBEATS[name], _heartbeat(service, bus, lock, now_s))
                     systemd.notify("WATCHDOG=1")
                 if now_s >= released_s + _RELEASE_MEMORY_EVERY_S:
                     released_s = now_s
                     release_free_memory()
-                bus.poll(min(wait_s, beat_s + HEARTBEAT_S - now_s))
+                bus.poll(min(wait_s, beat_s - now_s))
             systemd.notify("STOPPING=1")
     lock.release()
     log.info("stopped")

@@ -273,8 +273,13 @@ class Connection:
         self._wake()
 
 
-@cache
-def _expiry(seconds: int) -> Properties:
-    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
-    properties.MessageExpiryInterval = seconds
-    return properties
+class _Expiry(Properties):
+    """Packed once: paho takes longer over that than over all the rest of a message."""
+
+    def __init__(self, seconds: int) -> None:
+        super().__init__(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+        self.MessageExpiryInterval = seconds
+        vars(self)["pack"] = cache(super().pack)  # paho's `setattr` takes only MQTT's names
+
+
+_expiry = cache(_Expiry)

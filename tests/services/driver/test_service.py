@@ -4,6 +4,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from tests.support.bus import be_patient
@@ -42,8 +43,9 @@ class Box:
         return future.result()
 
     def next_light(self):
-        count = len(self.frames)
-        self.driver.step(0.0)
+        count, end_s = len(self.frames), int(self.driver.details()["signal_s"]) + 1
+        while self.driver.details()["signal_s"] < end_s + 0.05:
+            self.driver.step(0.0)
         self.until(lambda: len(self.frames) > count)
         return unpack(self.frames[-1])[1].light
 
@@ -75,10 +77,18 @@ def test_leds_that_were_lent_come_back_on_time_whatever_is_refused_meanwhile(box
             return bus.call(DRIVER_COMMAND, DriverCommand(controls=controls)).ok
 
     box.next_light()
-    assert box.serve(ask, Controls(leds=(), for_s=0.25))
+    assert box.serve(ask, Controls(leds=(), for_s=2.5))
     assert not box.serve(ask, Controls(leds=("nope",), for_s=3600))
-    lit = [box.next_light()[-1].values.max() > 100 for _ in range(4)]
-    assert lit == [False, False, False, True]
+    lit = [box.next_light()[-1].values[-1].max() > 100 for _ in range(3)]
+    assert lit == [False, False, True]
+
+
+def test_each_frame_is_one_whole_second_with_no_sample_left_out(box):
+    lights = [box.next_light()[0] for _ in range(3)]
+    assert [frame.until_s for frame in box.frames] == [1, 2, 3]
+    assert [set(light.time_s // 1) for light in lights] == [{0}, {1}, {2}]
+    steps_s = np.diff(np.concatenate([light.time_s for light in lights[1:]]))
+    assert steps_s.max() < 1.5 * np.median(steps_s)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields
 from typing import Any
 
-from tissox.light import join
 from tissox_drivers.hardware.checks import Caution, CheckResult, check_sensors, check_troubles
 from tissox_drivers.hardware.sensor import SensorStatus
 from tissox_proto.bus.directory import socket_address
@@ -21,7 +20,6 @@ from tissox_services.runtime.health import Health
 from tissox_services.runtime.wire import unpack
 
 _PATIENCE_S = 30.0  # a service may be starting, and the driver's backlog comes before its light
-_FRAMES = 5
 # Each of these has a check of its own.
 _SEEN_HERE = ("board", "link", "battery", "under_voltage", "disk_filling")
 # Any other problem is a failure.
@@ -89,18 +87,12 @@ def check_running_board(bus: Bus, config: Config, driver: Heartbeat) -> Iterator
 
 
 def _check_light(bus: Bus, config: Config, details: dict[str, Any]) -> Iterator[CheckResult]:
-    frames: deque[LightFrame] = deque(maxlen=_FRAMES)
+    frames: deque[LightFrame] = deque(maxlen=1)
     bus.subscribe(LIGHT, frames.append)
-    if not _poll_until(
-        bus, lambda: len(frames) == _FRAMES and frames[0].until_s > details["signal_s"]
-    ):
+    if not _poll_until(bus, lambda: any(each.until_s > details["signal_s"] for each in frames)):
         yield CheckResult("light", False, "the driver sends none: see journalctl -u tissox-driver")
         return
-    parts = [part for frame in frames for part in unpack(frame)[1].light]
-    lights = [
-        join([part for part in parts if part.channels == newest.channels])
-        for newest in unpack(frames[-1])[1].light
-    ]
+    lights = list(unpack(frames[0])[1].light)
     status = SensorStatus(**{field.name: details[field.name] for field in fields(SensorStatus)})
     layout, troubles = config.source.layout, details["troubles"]
     yield from check_sensors(config.hardware, layout, troubles, status, lights)
