@@ -2,7 +2,6 @@
 
 import hashlib
 import hmac
-import os
 import re
 import secrets
 from pathlib import Path
@@ -12,6 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from tissox_proto.errors import SetupError
+from tissox_services.storage.files import write_atomically
 
 Role = Literal["viewer", "clinician"]
 
@@ -79,13 +79,7 @@ class Accounts:
         return account if account and hmac.compare_digest(attempt, account.password_hash) else None
 
     def _store(self, accounts: dict[str, Account]) -> None:
-        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft = self._path.with_suffix(".draft")
-        with open(draft, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-            file.write(msgspec.json.encode(_AccountsFile(1, accounts)))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self._path)
+        write_atomically(self._path, msgspec.json.encode(_AccountsFile(1, accounts)), mode=0o600)
 
 
 def _hash(password: str, salt: bytes) -> bytes:
