@@ -68,8 +68,6 @@ def _set_up_process(name: str, config: Config) -> None:
     systemd.start_logging(name, config.log_level)
     lifeline.hold()
     logging.getLogger("alembic").setLevel(logging.WARNING)
-    # It logs a malformed request with its bytes, which may hold a cookie or a password.
-    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     # The threads that read sockets wait this long for a busy one after every read.
     sys.setswitchinterval(0.0005)
 
@@ -120,8 +118,3 @@ def _start(name: str, job: BackgroundJob, stop: threading.Event) -> threading.Th
     thread = threading.Thread(target=keep_running, name=name, daemon=True)
     thread.start()
     return thread
-
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    kind = record.exc_info[0] if record.exc_info else None
-    return kind is None or kind.__module__ != "aiohttp.http_exceptions"

@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import logging
+import os
 import resource
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from ssl import SSLContext
 
 from aiohttp import web
@@ -46,6 +48,7 @@ async def listening(
         _make_room(runner.server.connections, authorised, most)
         return runner.server()
 
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     application.middlewares.append(protect)
     runner = web.AppRunner(
         application,
@@ -56,12 +59,29 @@ async def listening(
     )
     await runner.setup()
     try:
-        loop = asyncio.get_running_loop()
-        server = await loop.create_server(accept, host, port, ssl=tls, backlog=_BACKLOG)
-        with contextlib.closing(server):
+        with contextlib.closing(await _bind(accept, host, port, tls)):
             yield
     finally:
         await runner.cleanup()
+
+
+async def _bind(
+    accept: Callable[[], asyncio.Protocol], host: str, port: int, tls: SSLContext | None
+) -> asyncio.Server:
+    """An OSError's `strerror` is the bare cause, without the address that asyncio adds."""
+    loop = asyncio.get_running_loop()
+    try:
+        return await loop.create_server(accept, host, port, ssl=tls, backlog=_BACKLOG)
+    except OSError as error:
+        number = error.errno or 0  # negative for a name that can't be looked up
+        error.strerror = os.strerror(number) if number > 0 else error.strerror or str(error)
+        raise
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp logs a malformed request with its bytes, which may hold a cookie or a password."""
+    kind = record.exc_info[0] if record.exc_info else None
+    return kind is None or kind.__module__ != "aiohttp.http_exceptions"
 
 
 def _make_room(

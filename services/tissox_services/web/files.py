@@ -5,6 +5,7 @@ from pathlib import Path
 from aiohttp import web
 
 _SHARED = Path(__file__).parent / "static"
+_HEAD, _HEAD_MARK = Path(__file__).parent / "head.html", b"<!-- include head.html -->\n"
 _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -28,9 +29,10 @@ class StaticFiles:
     def response(self, name: str) -> web.Response:
         if (path := self._paths.get(name)) is None:
             raise web.HTTPNotFound
-        return web.Response(
-            body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8"
-        )
+        body = path.read_bytes()
+        if path.suffix == ".html":
+            body = body.replace(_HEAD_MARK, _HEAD.read_bytes())
+        return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
 
     async def _serve(self, request: web.Request) -> web.Response:
         return self.response(request.match_info.get("name", "index.html"))

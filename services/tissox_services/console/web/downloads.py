@@ -1,6 +1,5 @@
 """The list of cases, their reports and their exports, streamed from the worker."""
 
-import asyncio
 import logging
 import re
 from contextlib import aclosing
@@ -9,18 +8,10 @@ from aiohttp import web
 
 from tissox.errors import InputError
 from tissox_services.console.web.archive import Archive
+from tissox_services.web.downloads import CONTENT_TYPES, download_headers, send_piece
 from tissox_services.web.guard import cut_off
 
-_STUCK_AFTER_S = 20.0
 _UNREADABLE = "The box could not read it. Try again. Its log says why."
-_TYPES = {
-    "report.html": "text/html; charset=utf-8",
-    "readings.csv": "text/csv; charset=utf-8",
-    "events.csv": "text/csv; charset=utf-8",
-    "alarms.csv": "text/csv; charset=utf-8",
-    "case.zip": "application/zip",
-}
-_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 log = logging.getLogger(__name__)
 
@@ -42,18 +33,13 @@ class Downloads:
         case_id, name = request.match_info["case"], request.match_info["name"]
         offset_min = request.query.get("utc_offset_min", "0")
         start_unix_s = request.query.get("start_unix_s", "")
-        if name not in _TYPES:
-            raise web.HTTPNotFound(text=f"A case has {', '.join(_TYPES)}.")
+        if name not in CONTENT_TYPES:
+            raise web.HTTPNotFound(text=f"A case has {', '.join(CONTENT_TYPES)}.")
         if not re.fullmatch(r"-?[0-9]{1,3}", offset_min):
             raise web.HTTPBadRequest(text="utc_offset_min is a whole number of minutes.")
         if not re.fullmatch(r"[0-9]{0,10}", start_unix_s):
             raise web.HTTPBadRequest(text="start_unix_s is a whole number of seconds.")
-        manner = "inline" if name == "report.html" else "attachment"
-        headers = {
-            "Content-Type": _TYPES[name],
-            "Content-Disposition": f'{manner}; filename="{case_id}-{name}"',
-            "Content-Security-Policy": _REPORT_POLICY,
-        }
+        headers = download_headers(case_id, name)
         return await self._send(request, headers, name, case_id, offset_min, start_unix_s)
 
     async def _send(
@@ -63,8 +49,7 @@ class Downloads:
         try:
             async with aclosing(self._archive.read(*job)) as pieces:
                 async for piece in pieces:
-                    await response.prepare(request)
-                    await asyncio.wait_for(response.write(piece), _STUCK_AFTER_S)
+                    await send_piece(request, response, piece)
         except (InputError, OSError) as error:
             if response.prepared:
                 cut_off(request)

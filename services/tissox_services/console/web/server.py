@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import os
 import threading
 from collections.abc import Callable
 
@@ -63,8 +62,6 @@ class WebServer:
         # Here, so that the panel neither waits for aiohttp nor depends on it.
         from tissox_services.console.web.site import ConsoleSite
 
-        # It logs a malformed request with its bytes, which may hold the cookie.
-        logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
         site = ConsoleSite(self._config, self._scene, self.box)
         self._changed = site.changed
         while not self._closing.is_set():
@@ -82,12 +79,6 @@ class WebServer:
     def _explain(self, error: OSError | SetupError) -> str:
         if isinstance(error, SetupError) or error.filename:
             return f"The page is not served: {error}."
-        number = error.errno or 0  # negative for a name that can't be looked up
-        cause = os.strerror(number) if number > 0 else error.strerror or error
         place = f"{self._config.console.host}, port {self._config.console.port}"
-        return f"The page can't be served on {place} ({cause}). Check [console] in the config."
-
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    kind = record.exc_info[0] if record.exc_info else None
-    return kind is None or kind.__module__ != "aiohttp.http_exceptions"
+        cure = "Check [console] in the config."
+        return f"The page can't be served on {place} ({error.strerror}). {cure}"

@@ -10,8 +10,6 @@ from aiohttp import web
 from tissox_services.station.archive.database import ArchiveUnavailableError
 from tissox_services.station.archive.reader import NoSuchCaseError
 
-_STUCK_AFTER_S = 30.0
-
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _Query = TypeVar("_Query")
@@ -19,12 +17,6 @@ _Query = TypeVar("_Query")
 
 def json_answer(content: object) -> web.Response:
     return web.Response(body=msgspec.json.encode(content), content_type="application/json")
-
-
-async def send_piece(request: web.Request, response: web.StreamResponse, piece: bytes) -> None:
-    """Of a long answer. Raises OSError if the client has gone, or has stopped reading."""
-    await response.prepare(request)
-    await asyncio.wait_for(response.write(piece), _STUCK_AFTER_S)
 
 
 def parse_query(request: web.Request, kind: type[_Query]) -> _Query:

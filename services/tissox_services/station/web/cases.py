@@ -16,9 +16,10 @@ from tissox_services.station.archive.packing import unpack
 from tissox_services.station.archive.places import rejections_of
 from tissox_services.station.archive.reader import LARGEST_NUMBER, ArchivedCase
 from tissox_services.station.archive.writer import KINDS_BY_STREAM, MessageKind
-from tissox_services.station.web.answers import from_archive, json_answer, parse_query, send_piece
+from tissox_services.station.web.answers import from_archive, json_answer, parse_query
 from tissox_services.station.web.login import USER, require_clinician
 from tissox_services.station.web.patient import CASE_PATH
+from tissox_services.web.downloads import send_piece
 from tissox_services.web.guard import cut_off, json_body
 
 _Seq = Annotated[int, Meta(ge=0)]

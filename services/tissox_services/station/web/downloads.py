@@ -16,13 +16,12 @@ from tissox_services.station import export
 from tissox_services.station.archive.access_log import AccessLog
 from tissox_services.station.archive.database import Database
 from tissox_services.station.archive.reader import ArchivedCase
-from tissox_services.station.web.answers import from_archive, parse_query, send_piece
+from tissox_services.station.web.answers import from_archive, parse_query
 from tissox_services.station.web.login import USER, require_clinician
 from tissox_services.station.web.patient import CASE_PATH
+from tissox_services.web.downloads import REPORT, download_headers, send_piece
 from tissox_services.web.guard import cut_off
 
-_REPORT = "report.html"
-_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 _MOST_AT_ONCE = 4
 
 log = logging.getLogger(__name__)
@@ -43,16 +42,11 @@ class DownloadRoutes:
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
         device, case, name = (request.match_info[part] for part in ("device", "case", "name"))
-        is_report, zone = name == _REPORT, parse_query(request, _Zone)
+        is_report, zone = name == REPORT, parse_query(request, _Zone)
         actor = request[USER].actor if is_report else require_clinician(request)
         await from_archive(ArchivedCase, self._database, device, case)
         self._access_log.note(actor, "view" if is_report else "export", device, case, name)
-        manner = "inline" if is_report else "attachment"
-        headers = {
-            "Content-Type": f"text/{'html' if is_report else 'csv'}; charset=utf-8",
-            "Content-Disposition": f'{manner}; filename="{case}-{name}"',
-            "Content-Security-Policy": _REPORT_POLICY,
-        }
+        headers = download_headers(case, name)
         job = export.ExportJob(self._url, device, case, name, zone.utc_offset_min)
         async with self._turns:
             worker = await asyncio.create_subprocess_exec(

@@ -1,7 +1,6 @@
 """The web application: who may ask, the pages, and every route."""
 
 import contextlib
-import os
 import ssl
 import time
 from collections.abc import AsyncIterator
@@ -56,10 +55,8 @@ class StationSite:
             try:
                 await stack.enter_async_context(server)
             except OSError as error:
-                number = error.errno or 0  # negative for a name that can't be looked up
-                cause = os.strerror(number) if number > 0 else error.strerror
                 raise SetupError(
-                    f"cannot listen on {host}, port {port} ({cause}): give another --port"
+                    f"cannot listen on {host}, port {port} ({error.strerror}): give another --port"
                 ) from None
             yield
 

@@ -34,7 +34,7 @@ export async function buildFrame() {
   return user;
 }
 
-export async function fetchJson(path) {
+async function fetchJson(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(10_000) });
   if (response.status === 401) location.assign(loginAddress());
   if (!response.ok) throw new Error(await response.text());
