@@ -1,8 +1,19 @@
-"""What Linux says of a process."""
+"""Starts a process, and reads what Linux says of one."""
 
+import multiprocessing
 import os
 import re
 from pathlib import Path
+
+
+def in_background(stack, work, *arguments):
+    """Forks `work(pipe, *arguments)`, waits for its first message, and returns our end."""
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.get_context("fork").Process(target=work, args=(theirs, *arguments))
+    process.start()
+    stack.callback(process.kill)
+    ours.recv()
+    return ours
 
 
 def cpu_s(pid):

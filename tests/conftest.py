@@ -34,3 +34,19 @@ def mosquitto(tmp_path):
 def listener(mosquitto):
     with Listener(mosquitto.port) as subscribed:
         yield subscribed
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests.support.browser import chromium  # slow to import, and most tests have no use for it
+
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def station(tmp_path_factory):
+    from tests.support.station import station_with_broker  # slow to import too
+
+    with station_with_broker(tmp_path_factory.mktemp("station")) as running:
+        yield running

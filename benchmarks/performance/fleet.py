@@ -1,7 +1,6 @@
 """200 boxes through one Mosquitto: a demo's real messages, played again under 200 names."""
 
 import json
-import multiprocessing
 import socket
 import subprocess
 import tempfile
@@ -15,7 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.page import table
 from benchmarks.performance.raw_mqtt import connect, publication
-from benchmarks.processes import cpu_s
+from benchmarks.processes import cpu_s, in_background
 from tests.support.broker import Listener, Mosquitto
 from tests.support.commands import tissox
 from tests.support.needs import program
@@ -56,7 +55,7 @@ def _packets(device, second, seq):
     )
 
 
-def _ordered(broker, count, pipe):
+def _ordered(pipe, broker, count):
     with Subscriber(broker.url) as subscriber:
         pipe.send("ready")
         start_s, arrivals = time.process_time(), {}
@@ -65,7 +64,7 @@ def _ordered(broker, count, pipe):
         pipe.send((time.process_time() - start_s, arrivals))
 
 
-def _plain(broker, count, pipe):
+def _plain(pipe, broker, count):
     seqs, client = [], Client(CallbackAPIVersion.VERSION2)
     client.on_subscribe = lambda *_: pipe.send("ready")
     client.on_message = lambda _c, _u, message: seqs.append(json.loads(message.payload)["seq"])
@@ -75,17 +74,6 @@ def _plain(broker, count, pipe):
     while len(seqs) < count:
         client.loop()
     pipe.send(time.process_time() - start_s)
-
-
-def _start(stack, listen, broker, count):
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(
-        target=listen, args=(broker, count, theirs)
-    )
-    process.start()
-    stack.callback(process.kill)
-    ours.recv()
-    return ours
 
 
 def _play(links, packets):
@@ -107,7 +95,9 @@ def measure(folder, seconds, boxes=BOXES):
     readings, messages = boxes * len(seconds), boxes * sum(map(len, seconds))
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder, _SETTINGS))
-        ordered, plain = (_start(stack, each, broker, readings) for each in (_ordered, _plain))
+        ordered, plain = (
+            in_background(stack, each, broker, readings) for each in (_ordered, _plain)
+        )
         heard, address = folder / "heard", ["-h", "127.0.0.1", "-p", str(broker.port)]
         subprocess.check_call(
             [program("mosquitto_pub"), *address, "-t", "tissox/ready", "-m", "1", "-r"]

@@ -2,7 +2,6 @@
 
 import json
 import math
-import multiprocessing
 import resource
 import socket
 import tempfile
@@ -20,7 +19,7 @@ from sqlalchemy import text
 
 from benchmarks.page import table
 from benchmarks.performance.raw_mqtt import connect, publication
-from benchmarks.processes import cpu_s, peak_memory_mb
+from benchmarks.processes import cpu_s, in_background, peak_memory_mb
 from tests.support.broker import Listener, Mosquitto
 from tests.support.casework import EPOCH_S, Bench
 from tests.support.postgres import Postgres
@@ -88,15 +87,6 @@ def _rows_of(case):
     return f"SELECT count(*) FROM reading_rows WHERE case_id IN ({own})"
 
 
-def _in_background(stack, work, *arguments):
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(target=work, args=(theirs, *arguments))
-    process.start()
-    stack.callback(process.kill)
-    ours.recv()
-    return ours
-
-
 def _watch_board(pipe, station):
     """As a browser does. Sends back when each reading's tile came."""
     arrivals = {}
@@ -116,7 +106,7 @@ def _send(link, packet):
 
 def _live(stack, broker, station, url, readings, boxes, seconds, database_pids):
     links = {name: connect(stack, broker, name) for name in (f"box-{n}" for n in range(boxes))}
-    board = _in_background(stack, _watch_board, station)
+    board = in_background(stack, _watch_board, station)
     pids = {"station": [station.process.pid], "workers": list(station.children())}
     pids |= {"PostgreSQL": database_pids(), "Mosquitto": [broker.process.pid]}
     before_s = {pid: cpu_s(pid) for group in pids.values() for pid in group}
@@ -248,7 +238,7 @@ def measure(folder, new_url, readings, size, boxes, workers=0, database_pids=lis
         figures["The largest process at its peak, MB"] = f"{max(map(peak_memory_mb, pids)):.0f}"
     with ExitStack() as stack:
         broker, url = stack.enter_context(Mosquitto(folder, _SETTINGS)), new_url()
-        _in_background(stack, _bare_client, broker, url)
+        in_background(stack, _bare_client, broker, url)
         query = "SELECT count(*) FROM bare"
         bare_rate = _ingest_rate(stack, broker, url, query, readings, size.backlog)
         bare_day_mb = 86_400 * float(_size_bytes(url)) / size.backlog / 1e6

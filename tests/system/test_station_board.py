@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from tests.support.box import Box, alive
 from tests.support.broker import Listener
-from tests.support.browser import DESKTOP, PHONE, chromium, overrun, tab
+from tests.support.browser import DESKTOP, PHONE, overrun, tab
 from tests.support.cases import stroke_case
 from tests.support.station import (
     alarm,
@@ -22,7 +22,6 @@ from tests.support.station import (
     plain,
     publish,
     reading,
-    station_with_broker,
 )
 from tissox_services.reports.handover import render_report
 
@@ -46,18 +45,6 @@ window.loudness = () => Math.max(0, ...[...meters.values()].map((meter) => {
 # A browser that is driven never blocks sound by itself.
 BLOCKED = "AudioContext = class extends AudioContext { constructor() { super(); this.suspend() } }"
 IS_DRAWN = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(Boolean)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
-def station(tmp_path_factory):
-    with station_with_broker(tmp_path_factory.mktemp("station")) as running:
-        yield running
 
 
 @pytest.fixture

@@ -22,7 +22,6 @@ from tests.support.station import (
     meta,
     publish,
     reading,
-    station_with_broker,
 )
 from tissox_proto.config.model import Config
 from tissox_proto.config.station import StationConfig
@@ -40,12 +39,6 @@ def archived(station, case, stream, device="box"):
 def metrics(station):
     families = text_string_to_metric_families(station.request("/metrics")[1])
     return {(s.name, *s.labels.values()): s.value for each in families for s in each.samples}
-
-
-@pytest.fixture(scope="module")
-def station(tmp_path_factory):
-    with station_with_broker(tmp_path_factory.mktemp("station")) as running:
-        yield running
 
 
 @pytest.fixture
