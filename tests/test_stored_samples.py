@@ -1,13 +1,17 @@
 """The small stored formats open as an earlier version wrote them. The rest have their own tests."""
 
+import json
 import shutil
 from contextlib import closing
 from pathlib import Path
+
+import msgspec
 
 from tests.support.commands import tissox
 from tissox_drivers.hardware.cyclograms.definition import load_cyclogram
 from tissox_proto.config.model import Config
 from tissox_services.calibration.withheld import WithheldProbes
+from tissox_services.reports.certificate import Certificate, certify
 from tissox_services.station.accounts import Accounts
 from tissox_services.storage.faults import StorageFaults
 from tissox_services.telemetry.disk_thread import DiskThread
@@ -26,6 +30,14 @@ def test_a_cyclogram_of_version_1():
 def test_held_probes_of_version_1(tmp_path):
     shutil.copy(SAMPLES / "held-v1.json", tmp_path / "held.json")
     assert WithheldProbes(tmp_path).probes == ("peripheral_left",)
+
+
+def test_a_certificate_of_version_1_is_written_the_same_from_its_results():
+    """Only other programs read it, so none of its fields may go or change."""
+    stored = (SAMPLES / "certificate-v1.json").read_bytes()
+    old = msgspec.json.decode(stored, type=Certificate)
+    written = json.loads(msgspec.json.encode(certify(old.results, old.simulator)))
+    assert written == json.loads(stored)
 
 
 def test_accounts_of_version_1(tmp_path):

@@ -214,7 +214,8 @@ def test_a_changed_byte_is_refused_or_keeps_the_promises(sample, place, byte):
             assert ((part.values == true.values) | np.isnan(part.values)).all()
 
 
-def test_version_2_of_edf_still_reads_with_its_zone():
-    recording, (_, limb), _ = read_all(SAMPLES / "version2.edf")
+@pytest.mark.parametrize("suffix", ["edf", "bdf"])
+def test_version_2_of_edf_still_reads_with_its_zone(suffix):
+    recording, (_, limb), _ = read_all(SAMPLES / f"version2.{suffix}")
     assert recording.start.isoformat() == "2026-03-01T11:15:02+01:00"
     np.testing.assert_allclose(limb.values[:, 0], 100 + np.arange(30), atol=2e-3)
