@@ -1,4 +1,23 @@
-"""The small stored formats open as an earlier version wrote them. The rest have their own tests."""
+"""The small stored formats open as an earlier version wrote them.
+
+The samples of the other formats are read by these tests:
+
+    the config                        proto/test_config.py
+    the SD card's tissox.txt          cli/test_provision.py
+    a case                            services/cases/test_format.py
+    the checkpoint, the link's places services/storage/test_journal.py
+    journal.sqlite, queue.sqlite      services/storage/test_migration.py
+    a calibration                     services/calibration/test_store.py
+    an interrupted calibration        services/calibration/test_session.py
+    an SpO2 curve                     tissox/oximetry/test_spo2.py
+    a pressure model                  tissox/cerebral/test_icp.py
+    SNIRF, EDF and BDF                tissox/formats/test_binary_files.py
+    the station's archive             services/station/test_archive.py
+    the bridge's progress             cli/test_bridge.py
+
+The console's secret and the station's session name are bare lines of text, and the bridge keeps a
+rejected message as it was sent. They have no version.
+"""
 
 import json
 import shutil

@@ -14,6 +14,9 @@ from tissox_proto.messages.remote import ArterialPressure
 Message = TypeVar("Message")
 Answer = TypeVar("Answer")
 
+# To add a service, name it here and in the import contracts of pyproject.toml. Give it a package in
+# tissox_services, whose service.py has `start(config, bus)`. Copy a unit in systemd/, and add it to
+# tissox.target. If a replay must wait for the service, add it to `awaited` on its topics.
 SERVICES = ("driver", "dsp", "calibration", "telemetry", "recorder", "console")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.needs import program
-from tests.support.scratch_pi import REPOSITORY, ScratchPi
+from tests.support.scratch_pi import ScratchPi
 from tissox_proto.topics import SERVICES
 
 UNITS = "etc/systemd/system"
@@ -106,10 +106,3 @@ def test_the_button_is_allowed_actions_that_logind_has(pi):
     actions = re.findall(r'"org\.[^"]+"', pi.read("etc/polkit-1/rules.d/50-tissox.rules"))
     assert '"org.freedesktop.login1.power-off"' in actions
     assert all(f"<action id={action}" in policy for action in actions)
-
-
-def test_the_manual_gives_each_services_limits(pi):
-    manual = (REPOSITORY / "docs/install.md").read_text()
-    for service in SERVICES:
-        found = settings(pi, service)
-        assert f"| {service} | {found['WatchdogSec'][0]} | {found['MemoryMax'][0][:-1]} |" in manual

@@ -1,4 +1,8 @@
-"""Run the whole stack on a recording."""
+"""Run the whole stack on a recording.
+
+It ends when the broker has all of it. If it is stopped sooner, it exits with 1, and the next start
+with the same --state-dir sends the rest.
+"""
 
 from typing import Annotated
 

@@ -29,9 +29,9 @@ class Config(Section, frozen=True):
             description="The box's name in its topics: letters, digits, '-', '_' and '.'.",
         ),
     ] = "tissox"
-    state_dir: Annotated[
-        Path, Meta(description="Where cases, calibrations and queued readings are kept.")
-    ] = Path("~/.local/state/tissox")
+    state_dir: Annotated[Path, Meta(description="Where cases and calibrations are kept.")] = Path(
+        "~/.local/state/tissox"
+    )
     run_dir: Annotated[
         Path | None, Meta(description="A private folder for sockets. Default: run/ in state_dir.")
     ] = None

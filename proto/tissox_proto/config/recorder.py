@@ -9,7 +9,7 @@ class RecorderConfig(Section, frozen=True):
     """The case record."""
 
     warn_below_mb: Annotated[
-        int, Meta(ge=0, description="The disk alarm is raised under this much free space.")
+        int, Meta(ge=0, description="`disk_filling` is raised under this much free space.")
     ] = 1000
     keep_free_mb: Annotated[
         int, Meta(ge=0, description="The oldest raw light is dropped to keep this much free.")

@@ -1,4 +1,10 @@
-"""What a case's folder holds. docs/cases.md describes it."""
+"""What a case's folder holds.
+
+- case.json has the id and the format's version.
+- records.log has every record, in the checksummed chunks of log.py. It holds no secret.
+- Each light-*.log has ten minutes of light, which packing.py packs without loss.
+- meta.json has the latest `meta`.
+"""
 
 from pathlib import Path
 from typing import Any
