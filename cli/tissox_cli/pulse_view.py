@@ -24,7 +24,7 @@ _UNLIKELY_SPO2 = 85.0  # for someone who is well enough to be wiring sensors
 
 
 def show_pulse(sensors: Sensor, duration_s: float, is_emulated: bool) -> None:
-    """Until the time is up or Ctrl-C. It ends with the cure for whatever is still wrong."""
+    """Runs until the time is up or Ctrl-C, and then prints the cure for what is still wrong."""
     console.print("Rest a finger lightly on each sensor, and keep still. Ctrl-C ends this.")
     title = "EMULATED" if is_emulated else None
     waves: dict[str, list[Floats]] = {}
@@ -42,7 +42,7 @@ def show_pulse(sensors: Sensor, duration_s: float, is_emulated: bool) -> None:
 
 
 def _batches(sensors: Sensor, duration_s: float) -> Iterator[Batch]:
-    """From the first that has probes, which a serial port's lacks for a while."""
+    """Starts at the first batch with probes. A serial port has none for a while."""
     for _ in range(round(_FIRST_LIGHT_WITHIN_S / BATCH_S)):
         if (first := sensors.read()).light:
             break

@@ -26,7 +26,7 @@ _LOOPBACKS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def run_and_show(config: Config, broker_url: str | None, keep_state: bool) -> None:
-    """With no broker, an embedded one. Without `keep_state`, in a folder that is then removed."""
+    """Starts a broker if none is given. Without `keep_state`, the state folder is temporary."""
     embedded = not config.mqtt.at(broker_url).is_set
     with ExitStack() as stack:
         config, processes = _prepare(stack, config, broker_url, keep_state)
@@ -48,7 +48,7 @@ def run_and_show(config: Config, broker_url: str | None, keep_state: bool) -> No
 def run_ward_and_tell(
     config: Config, count: int, same_scenario: bool, broker_url: str | None, keep_state: bool
 ) -> None:
-    """So many simulated boxes and a station."""
+    """Runs several simulated boxes and a station."""
     with ExitStack() as stack:
         config, processes = _prepare(stack, config, broker_url, keep_state)
         if config.station.port == Config().station.port:

@@ -63,7 +63,7 @@ def alarm_message(alarm: Alarm, key: str, sent: datetime, filing: Filing) -> str
 
 
 def control_id_in(text: str) -> str:
-    """Of a message that was made here."""
+    """The control id of a message that this module made."""
     return text.split("|", 10)[9]
 
 

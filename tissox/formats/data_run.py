@@ -66,7 +66,7 @@ def find_run(lines: Sequence[str], delimiter: str | None = None) -> DataRun | No
 
 
 def begins_with_number(line: str) -> bool:
-    """Whether it begins as a row of data does, even if a character or two are garbled."""
+    """True if it begins as a row of data does, even if a character or two are garbled."""
     start = re.split(r"[,;|\s]", line.strip(), maxsplit=1)[0]
     return 2 * sum(map(str.isdigit, start)) > sum(map(str.isalnum, start))
 
@@ -78,13 +78,13 @@ def shape_of(row: Sequence[str]) -> str:
 
 
 def fits_table(shape: str, usual: str) -> bool:
-    """Whether a row has values, and no text, where the table's rows have values."""
+    """True if a row has values, and no text, where the table's rows have values."""
     own = [letter for letter, wanted in zip(shape, usual, strict=False) if wanted == "V"]
     return len(own) == usual.count("V") and "T" not in own and "V" in shape
 
 
 def is_heading(shape: str, usual: str) -> bool:
-    """Whether a row has text over at least half of the table's values."""
+    """True if a row has text over at least half of the table's values."""
     over = [letter for letter, wanted in zip(shape, usual, strict=False) if wanted == "V"]
     return shape.lstrip("E").startswith("T") and 2 * over.count("T") >= usual.count("V")
 

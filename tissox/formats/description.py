@@ -162,7 +162,7 @@ def _likely_saturation(source: Source) -> Column | None:
 
 
 def _is_signal(source: Source, column: Column, least_share: float = 0.1) -> bool:
-    """Whether a table's column rises and falls, as no counter, flag or constant does."""
+    """True if a table's column rises and falls, as no counter, flag or constant does."""
     if not isinstance(source, Table) or column.number is None:
         return True
     own = (

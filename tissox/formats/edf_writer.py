@@ -109,7 +109,7 @@ def _record(spools: Sequence[Spool], width: int) -> tuple[float, list[int]]:
 
 
 def _scale(spool: Spool, place: int) -> _Scale:
-    """From the least value to the greatest, except that a spike may not crush the pulse."""
+    """Spans the least value to the greatest, unless a spike would leave the pulse too few steps."""
     low, high, level, reach = math.inf, -math.inf, 0.0, 0.0
     for _, block in spool.blocks():
         values = block[np.isfinite(block[:, place]), place]

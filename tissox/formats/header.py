@@ -59,7 +59,7 @@ def cells_of(line: str, run: DataRun) -> list[str]:
 
 
 def is_numbered_header(row: Sequence[str], below: Sequence[Sequence[str]], is_named: bool) -> bool:
-    """Whether a first row of numbers counts the columns, or gives their wavelengths."""
+    """True if a first row of numbers counts the columns, or gives their wavelengths."""
     filled = [cell for cell in row if cell]
     if len(filled) < 2 or not all(cell.isdecimal() and len(cell) < 5 for cell in filled):
         return False

@@ -46,7 +46,7 @@ def plain(name: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    """Those of a name such as `red value` or `redValue`."""
+    """The words of a name such as `red value` or `redValue`."""
     return plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)).split("_")
 
 

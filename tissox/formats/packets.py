@@ -42,7 +42,7 @@ def check_one_signal(path: Path, layout: Layout, places: Sequence[int]) -> None:
 
 
 def _counts_slots(tags: Sequence[str]) -> bool:
-    """Whether a few numbers take strict turns, as those of the LEDs do."""
+    """True if a few numbers take strict turns, as those of the LEDs do."""
     count = len(set(tags))
     return count <= _MOST_SLOTS and tags[count:] == tags[:-count]
 

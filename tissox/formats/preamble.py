@@ -62,7 +62,7 @@ def stated_start(lines: Sequence[str]) -> datetime | None:
 
 
 def start_and_rate(rows: Sequence[Sequence[str]]) -> tuple[datetime, float] | None:
-    """From a table whose first row is its start and whose second is the rate, as Empatica's."""
+    """Reads a table whose first row is its start and whose second is the rate, as Empatica's."""
     try:
         starts, (rate,) = (dict.fromkeys(filter(None, row)) for row in rows[:2])
         start = " ".join(starts)  # each column repeats it, and a space may have cut it in two

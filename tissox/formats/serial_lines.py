@@ -207,7 +207,7 @@ class SerialParser:
 
 
 def may_be_garbled(rows: Floats) -> bool:
-    """Whether any of these well-formed rows leaps as a garbled digit makes it."""
+    """True if any of these well-formed rows jumps as it would with a garbled digit."""
     before, after = np.abs(rows[:-1]), np.abs(rows[1:])
     leaps = (after * _DIGIT_ERROR_RATIO < before) | (after > _DIGIT_ERROR_RATIO * before)
     return bool((leaps & (before >= _LEAST_CHECKED_VALUE)).any())
@@ -291,7 +291,7 @@ def _headings(text: str, count: int) -> list[str]:
 
 
 def _is_cut(lines: list[_Line]) -> bool:
-    """Whether the port opened within the first line's first number, and so left it short."""
+    """True if the port opened within the first line's first number, and so left it short."""
     form = lines[0].labels
     first, *later = (line.values[0] for line in lines if line.labels == form)
     if form[0] or len(later) < 2:

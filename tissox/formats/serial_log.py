@@ -36,7 +36,7 @@ def labelled_layout(lines: Sequence[str]) -> Layout | None:
 
 
 def is_bare_log(lines: Sequence[str], layout: Layout) -> bool:
-    """Whether a table is just what a sketch prints: plain numbers, the same count on each line."""
+    """True if a table is what a sketch prints: plain numbers, the same count on each line."""
     width, last_line = len(layout.names), max(layout.sample)
     if layout.delimiter == ";" or not all(all(row[:width]) for row in layout.sample.values()):
         return False

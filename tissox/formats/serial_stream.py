@@ -53,7 +53,7 @@ class LineTimes:
         return None
 
     def learn_rate(self, rows: Floats, is_all: bool = False) -> bool:
-        """Whether the rate is known, given the first lines."""
+        """Takes the first lines, and returns True once the rate is known."""
         if self.rate_hz is None:
             time_s = rows[:, self.place] * self._unit_s
             time_s = time_s[np.isfinite(time_s)]

@@ -54,7 +54,7 @@ def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[int]]:
-    """Its line, its delimiter, and where each of `_HEADER` is in it."""
+    """The header's line, its delimiter, and where each of `_HEADER` is in it."""
     for (line, text), delimiter in product(enumerate(lines[:_HEADER_WITHIN_LINES], 1), ",;\t"):
         headings = [plain(cell) for cell in split(text, delimiter)]
         if set(_HEADER) <= set(headings):

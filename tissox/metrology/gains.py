@@ -16,7 +16,7 @@ _FIRST_MULTIPLIERS = np.geomspace(0.5, 2, 1401)
 
 
 def over_nearest(geometry: Geometry, values: Floats) -> Floats:
-    """From power-meter values, this is the I_f,0 / I_n,0 of Tarasov et al. (2022), equation 15."""
+    """Given power-meter values, this is the I_f,0 / I_n,0 of Tarasov et al. (2022), equation 15."""
     ratios = np.empty_like(values)
     for channels in geometry.by_wavelength().values():
         ratios[channels] = values[channels] / values[channels[0]]
@@ -49,7 +49,7 @@ class Multipliers(NamedTuple):
 
 
 def ratio_multipliers(geometry: Geometry, light: Floats, known: Floats) -> Multipliers:
-    """For Tarasov's equations 15 and 8, by the least worst miss, from light (filters, channels)."""
+    """Fits Tarasov's equations 15 and 8 to light (filters, channels), minimising the worst miss."""
 
     def fit(first: float) -> Multipliers:
         read = published.tarasov(geometry, (first, 1.0))(light)

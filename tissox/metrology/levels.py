@@ -14,7 +14,7 @@ _LIFELESS_SCATTER = 4e-4  # breathing and vasomotion move living tissue's light 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Of each channel."""
+    """Each field has a value for each channel."""
 
     mean: Floats
     noise: Floats  # the standard deviation of one sample
@@ -55,7 +55,7 @@ def wander(seconds: Sequence[Level]) -> float:
 
 
 def is_lifeless(seconds: Sequence[Level]) -> bool:
-    """Whether the brightest channel keeps to a straight line, as a phantom's does."""
+    """True if the brightest channel keeps to a straight line, as a phantom's does."""
     channel = int(seconds[-1].mean.argmax())
     means = np.array([second.mean[channel] for second in seconds])
     error = np.median([second.error[channel] for second in seconds])

@@ -80,7 +80,7 @@ def _hankel_transform(distances_mm: tuple[float, ...]) -> tuple[Floats, Floats]:
 
 
 def _bessel_j0(x: Floats) -> Floats:
-    """By Bessel's integral, for which the midpoint rule is exact once it resolves the waves."""
+    """Uses Bessel's integral, for which the midpoint rule is exact once it resolves the waves."""
     count = int(x.max() / 4) + 30
     angles = (np.arange(count) + 0.5) * np.pi / (2 * count)
     return np.asarray(np.cos(np.outer(x, np.sin(angles))).mean(axis=1))

@@ -35,7 +35,7 @@ def epidermal_attenuation(wavelength_nm: ArrayLike, melanosomes: float) -> Float
 def absorption(
     wavelength_nm: ArrayLike, saturation: ArrayLike, blood_volume: ArrayLike = BLOOD_VOLUME
 ) -> Floats:
-    """In 1/mm."""
+    """The absorption coefficient, in 1/mm."""
     volume = np.asarray(blood_volume)
     blood = spectra.BLOOD_HAEMOGLOBIN_UM * spectra.haemoglobin(wavelength_nm, saturation)
     rest = (1 - volume - WATER) * connective_tissue(wavelength_nm)
@@ -43,7 +43,7 @@ def absorption(
 
 
 def reduced_scattering(wavelength_nm: ArrayLike) -> Floats:
-    """In 1/mm."""
+    """The reduced scattering coefficient, in 1/mm."""
     table = np.log(_SCATTERING_NM), np.log(_SCATTERING_PER_MM)
     return np.asarray(np.exp(np.interp(np.log(wavelength_nm), *table)))
 

@@ -26,7 +26,7 @@ _REASONS = ("", *Reason)
 
 
 def _pad(values: "array[float]", reasons: bytearray, seconds: int) -> None:
-    """For the seconds that lacked a quantity, as most lack `compression_rate`."""
+    """Fills in the seconds that lacked a quantity, as most lack `compression_rate`."""
     if missing := seconds - len(values):
         values.extend([math.nan] * missing)
         reasons.extend(bytes(missing))

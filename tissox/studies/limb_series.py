@@ -98,7 +98,7 @@ def _from_light(recording: Recording, within_beats: bool, longest_s: float) -> l
 
 
 def series_of(readings: Iterable[tuple[float, Mapping[str, Mapping[str, object]]]]) -> list[Series]:
-    """From each second's end and each site's values. What is never a number is left out."""
+    """Takes each second's end and each site's values. What is never a number is left out."""
     rows: dict[tuple[str, SeriesKind], array[float]] = {}
     for end_s, sites in readings:
         for site, values in sites.items():

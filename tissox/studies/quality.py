@@ -80,7 +80,7 @@ def _indices(time_s: Floats, light: Floats, rate_hz: float) -> Floats:
 
 
 def compare(windows: Mapping[Channel, Floats]) -> dict[str, dict[str, float]]:
-    """For each way in which the channels differ, the p-value that each index does not."""
+    """Each index's p-value, for each way in which the channels can be grouped."""
     p_values = {}
     for factor, level_of in _FACTORS.items():
         groups = defaultdict(list)

@@ -94,7 +94,7 @@ def parse_values(options: list[str] | None) -> dict[str, float]:
 
 
 def parse_number(text: str) -> float | None:
-    """With a decimal point or a decimal comma."""
+    """Takes a decimal point or a decimal comma. None if it is not a finite number."""
     try:
         value = float(text.replace(",", "."))
     except ValueError:

@@ -60,7 +60,7 @@ def _plan(file: Path, root: Path) -> tuple[Request, list[Change]]:
 
 
 def _leave_note(beside: Path, *lines: str) -> None:
-    """With a byte-order mark and CRLF, which any editor can read."""
+    """Writes with a byte-order mark and CRLF, which any editor can read."""
     text = "\ufeff" + "".join(f"{line}\r\n" for line in lines)
     with suppress(OSError):  # the log still has it
         Change(beside.with_name("tissox-result.txt"), text).make()

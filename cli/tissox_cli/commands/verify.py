@@ -60,7 +60,7 @@ def command(
 
 
 def _check_place(out: Path) -> None:
-    """Now, and not after an hour at the bench."""
+    """Refuses a bad path now, and not after an hour at the bench."""
     if not (os.access(out.parent, os.W_OK | os.X_OK) and out.parent.is_dir()):
         raise InputError(f"{out}: its folder is missing or cannot be written: try /var/tmp")
     if out.suffix != ".html" or out.is_dir():

@@ -37,7 +37,7 @@ def lengths(option: str, text: str) -> list[float]:
 
 
 def require_writable(out: Path) -> None:
-    """So that it is found out now, and not after minutes of tracing."""
+    """Refuses a bad path now, and not after minutes of tracing."""
     if out.is_dir() or not os.access(out if out.exists() else out.parent, os.W_OK):
         raise InputError(f"{out} can't be written: name a file in a folder that you can write to")
 

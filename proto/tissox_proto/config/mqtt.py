@@ -80,7 +80,7 @@ class MqttConfig(Section, frozen=True):
 
     @property
     def is_set(self) -> bool:
-        """Whether a broker was chosen. A box without one works alone, and that is no fault."""
+        """True if a broker was chosen. A box without one works alone, and that is no fault."""
         return self.broker is not None
 
     def at(self, broker: Broker | str | None) -> "MqttConfig":

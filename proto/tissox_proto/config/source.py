@@ -50,7 +50,7 @@ class SourceConfig(Section, frozen=True):
 
     @property
     def is_real(self) -> bool:
-        """Its light is measured now, on a real patient."""
+        """True if the light is measured now, on a real patient."""
         return self.kind in ("hardware", "serial")
 
     @property

@@ -76,7 +76,7 @@ class ActiveCalibrations:
         return problems
 
     def _is_unsure(self, probe: str) -> bool:
-        """Whether it gives an StO2 that rests on nominal gains or wavelengths."""
+        """True if it gives an StO2 that rests on nominal gains or wavelengths."""
         standing = self._standings.get(probe, CalibrationState())
         keys = {Channel.parse(name).key for name in self._probes[probe].channels}
         nominal = not keys <= standing.coefficients.wavelengths_nm.keys()

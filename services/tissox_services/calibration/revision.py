@@ -41,7 +41,7 @@ class _Sealed(Struct):
 
 
 def digest(content: object) -> str:
-    """Of the JSON with sorted keys and no spaces, so reformatting a file does it no harm."""
+    """SHA-256 of the JSON with sorted keys and no spaces, so a file may be reformatted."""
     return hashlib.sha256(msgspec.json.encode(content, order="sorted")).hexdigest()
 
 

@@ -70,7 +70,7 @@ class CalibrationRun:
             self._draft_path.unlink()
 
     def keep_draft(self) -> None:
-        """So that the run can go on after the box has been switched off."""
+        """Stores the run so far, so that it can go on after the box has been switched off."""
         draft = _Draft(
             self._task_names(), time.time(), self.results, self._job.series, self._measured_with
         )

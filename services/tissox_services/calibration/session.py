@@ -36,7 +36,7 @@ class CalibrationSession:
         return self._lead_s <= 0
 
     def progress(self, now_s: float) -> Progress:
-        """For the client, which shows by asking that it is still there."""
+        """The run's progress. Asking for it also shows that the client is still there."""
         self._heard_s, step = now_s, self.step
         prompt = None
         if isinstance(step, SeatProbe | SetGenerator | ReadInstrument):

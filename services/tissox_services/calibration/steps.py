@@ -43,7 +43,7 @@ class ReadInstrument:
 
     @property
     def name(self) -> str:
-        """By which a script gives the answer."""
+        """The name under which a script gives the answer."""
         return f"{self.instrument}_{self.of}"
 
 

@@ -104,7 +104,7 @@ class CalibrationStore:
         return msgspec.structs.replace(result, calibration=self.standing(result.serial).id)
 
     def roll_back(self, serial: str, operator: str, number: int | None = None) -> Revision:
-        """To a revision, or 0 for none. By default, to the one before that in force was made.
+        """Returns to a revision, or to none with 0. By default it undoes the last change.
 
         If the newest is damaged, the default undoes that one, and so keeps the last good one.
         """

@@ -64,7 +64,7 @@ class Track:
 def tracks_of(
     readings: Iterable[Reading], quantities: Sequence[str], duration_s: float
 ) -> dict[tuple[str, str], Track]:
-    """By probe and quantity, up to `duration_s`: a case may grow while it is read."""
+    """The tracks by probe and quantity, up to `duration_s`: a case may grow while it is read."""
     tracks: dict[tuple[str, str], Track] = {}
     for reading in readings:
         if reading.elapsed_s > duration_s:

@@ -27,7 +27,7 @@ def is_numbered(kind: str, origin: str) -> bool:
 
 
 def mark_numbers(events: Iterable[Event]) -> dict[int, int]:
-    """By the event's own number. Cases of version 1 stored none, so theirs are counted."""
+    """Each mark's number, by its event's. Cases of version 1 stored none, so theirs are counted."""
     numbers, last = {}, 0
     for event in events:
         if is_numbered(event.kind, event.origin):

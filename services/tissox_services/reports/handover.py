@@ -146,7 +146,7 @@ def _is_told(event: Event) -> bool:
 
 
 def _is_past_limit(timeline: Timeline, panel: Panel, sample: Sample) -> bool:
-    """By the limits of its own moment."""
+    """Judged by the limits that were in force at the time."""
     return any(
         sample.value > level if name.endswith("_high") else sample.value < level
         for name in panel.limits
@@ -160,7 +160,7 @@ def _importance(history: AlarmHistory) -> tuple[bool, bool, int]:
 
 
 def _figure(value: float | None, quantity: str = "sto2") -> str:
-    """As on the page: whole numbers, and tenths only of a small value of a fine quantity."""
+    """Rounds as the page does: to whole numbers, or to tenths for a small, fine quantity."""
     if value is None:
         return "–"
     return rounded(value, 1 if QUANTITIES[quantity].decimals > 1 and value < 9.95 else 0)

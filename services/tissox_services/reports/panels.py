@@ -22,7 +22,7 @@ class Panel:
 
 
 def panels_for(place: Place) -> list[Panel]:
-    """In the order of their figures' sizes on the page."""
+    """The panels, in the order of their figures' sizes on the page."""
     panels = (
         panel
         for name, quantity in QUANTITIES.items()

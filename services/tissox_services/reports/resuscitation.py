@@ -28,7 +28,7 @@ class Cycle:
                 self._values.setdefault(name, []).append(probe.sto2)
 
     def median(self, name: str) -> float | None:
-        """Of a probe's saturation, or of "compression_rate"."""
+        """The median of a probe's saturation, or of "compression_rate"."""
         return median(values) if (values := self._values.get(name)) else None
 
 

@@ -36,7 +36,7 @@ def case_csv(case: CaseSource, table: Table) -> Iterator[str]:
 
 
 def dated_readings(case: CaseSource, readings: Iterable[Reading]) -> Iterator[Reading]:
-    """Those from an unset clock take their time from the phone's, where the case has that."""
+    """Readings from an unset clock take their time from the phone's, where the case has that."""
     start_s = _corrected_start_s(case)
     for reading in readings:
         if start_s is None or reading.clock_synchronised:

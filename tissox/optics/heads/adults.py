@@ -44,7 +44,7 @@ class Adults:
 
     @property
     def depth_mm(self) -> Floats:
-        """Of the brain under the skin."""
+        """The depth of the brain under the skin."""
         return np.asarray(self.size * self.model.thickness_mm[self.sites].sum(axis=1))
 
     def shifted(self, brain: ArrayLike = 0.0, scalp: ArrayLike = 0.0) -> "Adults":

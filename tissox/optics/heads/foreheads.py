@@ -41,7 +41,7 @@ def cost(term: Term) -> float:
 
 @cache
 def terms() -> tuple[tuple[Term, ...], int]:
-    """All of them, and how many of the first are a site's own."""
+    """Every term, the cheapest first, and how many of them are a site's own."""
     kept = sorted(terms_within(_ALLOWANCE, _COSTS), key=cost)
     return tuple(kept), sum(cost(term) <= _OWN_ALLOWANCE for term in kept)
 
@@ -99,7 +99,7 @@ class ForeheadModel:
 
 
 def relative_depths(thickness_mm: Floats) -> Floats:
-    """Of the fluid under each site, about -2 to 2."""
+    """The depth of the fluid under each site, scaled to about -2 to 2."""
     return np.asarray((thickness_mm[:, :2].sum(axis=1) - 11) / 2)
 
 

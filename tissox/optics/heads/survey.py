@@ -27,7 +27,7 @@ class TracedHead:
 def survey(
     runs: int, photons: int, seed: int, progress: Callable[[int], object]
 ) -> list[TracedHead]:
-    """On all cores, with the same result on any number. `progress` is told of photons traced."""
+    """Uses all cores, with the same result on any number. `progress` is told of photons traced."""
     done = []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for run in pool.map(lambda number: _run(photons, seed, number), range(runs)):

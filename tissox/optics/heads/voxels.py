@@ -86,7 +86,7 @@ def on_forehead(
 
 
 def thicknesses_mm(labels: Labels, placement: Placement) -> Floats:
-    """Of scalp, skull and fluid, from the median distance of the detectors to each next layer."""
+    """Scalp, skull and fluid, from the median distance of the detectors to each next layer."""
     corner = np.maximum(placement.detectors.min(axis=0).astype(int) - _REACH_MM, 0)
     end = placement.detectors.max(axis=0).astype(int) + _REACH_MM
     near = labels[tuple(map(slice, corner, end))]

@@ -109,7 +109,7 @@ def _uuid(path: Path) -> uuid.UUID:
 
 
 def _ssid(name: str) -> str:
-    """As a list of bytes, the one form in which no character is special."""
+    """The name as a list of bytes, the one form in which no character is special."""
     return "ssid=" + "".join(f"{byte};" for byte in name.encode()[:_LONGEST_NAME_BYTES])
 
 
