@@ -30,8 +30,8 @@ _MOST_PRESSURES = 1000  # in one second
 class MeasuredSecond:
     end_s: float
     probes: dict[str, Measurement]
-    arterial_mmhg: float | None
-    reconfigured: bool  # the first, or the first since the probes or calibrations changed
+    arterial_mmhg: float | None = None
+    reconfigured: bool = False  # the first, or the first since the probes or calibrations changed
 
 
 class Estimators:

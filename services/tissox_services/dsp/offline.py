@@ -1,6 +1,7 @@
 """The readings of a recording or a stored case, at full speed."""
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -25,12 +26,15 @@ from tissox_proto.messages.reading import Reading
 from tissox_services.dsp.bedside.commands import limits_in_force
 from tissox_services.dsp.case import new_case
 from tissox_services.dsp.context import add_context
-from tissox_services.dsp.estimators import Estimators
+from tissox_services.dsp.estimators import Estimators, MeasuredSecond
 from tissox_services.dsp.methods import methods_of
+from tissox_services.dsp.two_cores import measure_on_two_cores
 from tissox_services.reports.source import case_start
 from tissox_services.runtime import clock
 from tissox_services.storage.cases.layout import Entry, Setup
 from tissox_services.storage.cases.reader import StoredCase
+
+_LONG_FILE_BYTES = 10_000_000  # with less, a second process takes longer to start than it saves
 
 
 def analyze(recording: Recording, config: Config) -> Iterator[Reading]:
@@ -39,10 +43,19 @@ def analyze(recording: Recording, config: Config) -> Iterator[Reading]:
     if recording.start is not None:
         now = replace(now, unix_s=recording.start.timestamp())
     case = new_case(Stream("replay", "", 0.0, live=False), 0.0, now)
-    estimators = Estimators(methods_of(config), None)
+    for second in _measure(recording, methods_of(config)):
+        yield case.next_reading(config.device, second, config.alarms.sto2_low, now)[0]
+
+
+def _measure(recording: Recording, methods: Methods) -> Iterator[MeasuredSecond]:
+    is_long = recording.path.is_file() and recording.path.stat().st_size >= _LONG_FILE_BYTES
+    if is_long and (os.cpu_count() or 1) > 1:
+        for end_s, probes in measure_on_two_cores(recording.probes, recording.batches(), methods):
+            yield MeasuredSecond(end_s, probes)
+        return
+    estimators = Estimators(methods, None)
     for batch in recording.batches():
-        for second in estimators.push(recording.probes, batch, Calibrations()):
-            yield case.next_reading(config.device, second, config.alarms.sto2_low, now)[0]
+        yield from estimators.push(recording.probes, batch, Calibrations())
 
 
 def reanalyze(
