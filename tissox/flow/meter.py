@@ -3,7 +3,8 @@
 An LED probe is read at the channel nearest an isosbestic point, where saturation does not move the
 reading. Its flow is withheld until there are 5.5 s of light since the last moving second, step or
 gap. A step is a change twice as large as any that recurs, so a pulse that starts at once also
-counts for a few seconds. Gaps of up to 0.15 s, or of one sample, are bridged.
+counts for a few seconds. Gaps of up to 0.15 s, or of one sample, are bridged. A steady flow is
+measured every other second, since neighbouring windows share nearly all their light.
 """
 
 from collections import deque
@@ -33,6 +34,7 @@ _LOWEST_RATE_HZ = 8.0
 _LOWEST_DOPPLER_RATE_HZ = 8000.0
 _SHORTEST_S = 5.5
 _BRIDGED_GAP_S = 0.15
+_STEADY = 0.1  # the share by which a pulse's flow varies in two seconds with breathing alone
 
 
 class Flowmeter(Protocol):
@@ -84,9 +86,19 @@ class _LedMeter:
         self._longest_gap_s = max(_BRIDGED_GAP_S, 2.5 / rate_hz)
         self._seconds: deque[tuple[Floats, Floats]] = deque(maxlen=WINDOW_S)
         self._interruption = Reason.WARMING_UP
+        self._on_odd_seconds: deque[Estimate] = deque(maxlen=2)
 
     def update(self, end_s: float, second: Light, moving: bool) -> Estimate:
         self._take(end_s, second, moving)
+        if end_s % 2:  # the pulse path does most of its work in the even seconds
+            self._on_odd_seconds.append(self._measure())
+            return self._on_odd_seconds[-1]
+        match self._on_odd_seconds:
+            case [float(before), float(last)] if abs(last - before) < _STEADY * last:
+                return last
+        return self._measure()
+
+    def _measure(self) -> Estimate:
         if not self._seconds:
             return self._interruption
         time_s, light = map(np.concatenate, zip(*self._seconds, strict=True))
@@ -120,4 +132,5 @@ class _LedMeter:
 
     def _interrupt(self, reason: Reason) -> None:
         self._seconds.clear()
+        self._on_odd_seconds.clear()
         self._interruption = reason

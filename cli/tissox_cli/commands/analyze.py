@@ -55,7 +55,7 @@ def command(
     check_outside(out, case)
     if out is not None and out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out {out} is the recording itself: choose another name")
-    summary, trends, has_spo2 = Summary(), None, False
+    summary, trends, count, has_spo2 = Summary(), None, 0, False
     if plot is not None:
         from tissox_cli.plots.analyze import Trends
 
@@ -73,13 +73,15 @@ def command(
             for sink in sinks:
                 sink.write(msgspec.json.encode(reading) + b"\n")
                 sink.flush()  # a live stream's reader is waiting for it
-            summary.add(reading)
+            if not json:
+                summary.add(reading)
+            count += 1
             has_spo2 = has_spo2 or any(isinstance(p.spo2, float) for p in reading.probes.values())
             if trends is not None:
                 trends.add(reading)
             progress.update(task, completed=done)
 
-    if not summary.readings:
+    if not count:
         raise InputError(f"{file} holds under a second of light: check its time unit or --rate")
     title = case.id if case else file.name
     if trends is not None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from tissox.monitor import Measurement
@@ -14,6 +15,8 @@ from tissox_proto.messages.dsp import Beat, Waveform
 from tissox_proto.messages.reading import QUANTITIES, ProbeReading
 
 SITES = ("cerebral", "peripheral")
+
+_COMPARED = [name for name, quantity in QUANTITIES.items() if quantity.compared]
 
 
 def probe_reading(measurement: Measurement) -> ProbeReading:
@@ -38,10 +41,9 @@ def left_minus_right(probes: Mapping[str, ProbeReading]) -> dict[str, dict[str, 
     for site in SITES:
         if f"{site}_left" not in probes or f"{site}_right" not in probes:
             continue
-        lefts, rights = probes[f"{site}_left"].quantities(), probes[f"{site}_right"].quantities()
-        for name, left in lefts.items():
-            if QUANTITIES[name].compared and name in rights:
-                right = rights[name]
+        for name in _COMPARED:
+            left, right = (getattr(probes[f"{site}_{side}"], name) for side in ("left", "right"))
+            if left is not UNSET and right is not UNSET:
                 difference = None if left is None or right is None else _rounded(name, left - right)
                 differences.setdefault(site, {})[name] = difference
     return differences
