@@ -9,6 +9,7 @@ from tissox_proto.config.model import Config
 from tissox_proto.messages.alarm import Alarm
 from tissox_proto.messages.dsp import Event, Record
 from tissox_proto.topics import LIGHT, RECORDS
+from tissox_services.driver.framing import LightFramer
 from tissox_services.dsp.checkpoint import recover
 from tissox_services.dsp.readings import with_values
 from tissox_services.recorder.light import LightRecorder
@@ -27,7 +28,7 @@ class Recorded(Bench):
     """With `recorder` set to None, the recorder is down, and the backlogs wait for it."""
 
     def __init__(self, folder, config=None, free=lambda _: 10**12, **options):
-        self.journal = self.recorder = None
+        self.journal = self.recorder = self._framer = None
         self.frames, self._free, self._on_bus_from = [], free, 0
         super().__init__(replace(config or Config(), state_dir=folder), **options)
         self.repository = CaseRepository(self.config)
@@ -78,6 +79,16 @@ class Recorded(Bench):
         self.work.on_stop(self.now)
         self.journal.close(self.state)
         self.recorder.close(self.now.monotonic_s)
+        return self
+
+    def feed(self, probes, batches):
+        """As the driver does, it holds light back until its second has ended."""
+        for batch in batches:
+            if self._framer is None or self._framer.stream != self.stream:
+                self._framer = LightFramer(self.stream)
+            for frame in self._framer.push(probes, batch):
+                self.send(frame)
+            self._advance(batch)
         return self
 
     def send(self, frame):

@@ -2,14 +2,14 @@
 
 import random
 from dataclasses import dataclass
+from itertools import product
 
 from tests.support.cases import Recorded
 from tests.support.casework import Bench, factory_calibrations
 from tissox_drivers.simulator.patient import Patient
-from tissox_proto.messages.driver import LightFrame
-from tissox_services.runtime.wire import light_block
+from tissox_services.driver.framing import LightFramer
 
-_FRAMES_PER_S = 10  # as the hardware gives
+_TICKS_PER_S = 10  # as the hardware gives
 _DRIVER_REWINDS_S = 30
 
 
@@ -43,27 +43,27 @@ def run_with_kills(folder, scenario, layout, duration_s, seed, services):
     patient, chance = Patient(scenario, layout), random.Random(f"{scenario} {seed}")
     calm, box = Bench(), Recorded(folder)
     calm.state.calibrations = box.state.calibrations = factory_calibrations(patient.probes)
-    ticks = duration_s * _FRAMES_PER_S
+    ticks = duration_s * _TICKS_PER_S
     agenda = {}
     # One at a time, each in its own stretch of the later part, where the patient is ill.
     stretch = (ticks * 2 // 3) // len(services)
     for turn, service in enumerate(reversed(services)):
         down = ticks - (turn + 1) * stretch + chance.randrange(stretch - 40)
         agenda |= {down: (service, False), down + chance.randint(1, 30): (service, True)}
-    frames, driver_up = [], True
+    framer, frames, driver_up = LightFramer(calm.stream), [], True
     for tick in range(ticks):
-        batch = patient.batch(tick / _FRAMES_PER_S, (tick + 1) / _FRAMES_PER_S)
-        blocks = (light_block(p, x, 0) for p, x in zip(patient.probes, batch.light, strict=True))
-        frames.append(LightFrame(calm.stream, tuple(blocks), float(batch.until_s)))
+        batch = patient.batch(tick / _TICKS_PER_S, (tick + 1) / _TICKS_PER_S)
+        due = list(framer.push(patient.probes, batch))
         match agenda.get(tick):
             case ("driver", False):
                 driver_up, box.frames = False, []
             case ("driver", True):
                 driver_up = True
-                for frame in frames[-_DRIVER_REWINDS_S * _FRAMES_PER_S : -1]:
+                for frame in frames[-_DRIVER_REWINDS_S:]:
                     box.send(frame)
             case (service, up):
                 getattr(box, f"{'restart' if up else 'kill'}_{service}")()
-        for bench in (calm, box) if driver_up else (calm,):
-            bench.send(frames[-1])
+        frames += due
+        for bench, frame in product((calm, box) if driver_up else (calm,), due):
+            bench.send(frame)
     return box.stop(), calm

@@ -61,25 +61,13 @@ def command(
 
         trends = Trends(plot)
 
-    with ExitStack() as stack:
-        sinks = [sys.stdout.buffer] if json else []
-        if out is not None:
-            sinks.append(stack.enter_context(out.open("wb")))
-        progress = progress_bar()
-        if not (json and console.is_terminal):
-            stack.enter_context(progress)
-        task = progress.add_task("Analysing", total=1.0)
-        for reading, done in readings:
-            for sink in sinks:
-                sink.write(msgspec.json.encode(reading) + b"\n")
-                sink.flush()  # a live stream's reader is waiting for it
-            if not json:
-                summary.add(reading)
-            count += 1
-            has_spo2 = has_spo2 or any(isinstance(p.spo2, float) for p in reading.probes.values())
-            if trends is not None:
-                trends.add(reading)
-            progress.update(task, completed=done)
+    for reading in _written(readings, json, out):
+        count += 1
+        has_spo2 = has_spo2 or any(isinstance(p.spo2, float) for p in reading.probes.values())
+        if not json:
+            summary.add(reading)
+        if trends is not None:
+            trends.add(reading)
 
     if not count:
         raise InputError(f"{file} holds under a second of light: check its time unit or --rate")
@@ -92,6 +80,26 @@ def command(
     else:
         console.print(summary.table(title))
         console.print(*notes, sep="\n", end="\n" * bool(notes), soft_wrap=True)
+
+
+def _written(
+    readings: Iterator[tuple[Reading, float]], json: bool, out: Path | None
+) -> Iterator[Reading]:
+    """Each reading, once it has been written out and counted on the progress bar."""
+    with ExitStack() as stack:
+        sinks = [sys.stdout.buffer] if json else []
+        if out is not None:
+            sinks.append(stack.enter_context(out.open("wb")))
+        progress = progress_bar()
+        if not (json and console.is_terminal):
+            stack.enter_context(progress)
+        task = progress.add_task("Analysing", total=1.0)
+        for reading, done in readings:
+            for sink in sinks:
+                sink.write(msgspec.json.encode(reading) + b"\n")
+                sink.flush()  # a live stream's reader is waiting for it
+            progress.update(task, completed=done)
+            yield reading
 
 
 def _notes(recording: Recording | None, has_spo2: bool, config: Config) -> list[str]:

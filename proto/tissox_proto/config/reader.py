@@ -1,6 +1,5 @@
 """Reads the config strictly, with errors that say where and what to write instead."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Iterator
@@ -89,6 +88,8 @@ def _explain(error: str) -> tuple[str, str]:
 
 def _suggestion(key: str, known: list[str]) -> str:
     """The likeliest key, which may be in another table."""
+    import difflib  # only now, since every process of a box reads the config
+
     table, _, name = key.lower().rpartition(".")
 
     def likeness(candidate: str) -> float:

@@ -61,9 +61,11 @@ class LightBlock(Struct, frozen=True):
 
 
 class LightFrame(Struct, frozen=True):
+    """The whole second of light that ends at `until_s`."""
+
     stream: Stream
     blocks: tuple[LightBlock, ...]
-    until_s: Annotated[float, Meta(ge=0, lt=1e12)]  # no later frame holds an earlier sample
+    until_s: Annotated[float, Meta(ge=0, lt=1e12)]
     last: bool = False  # the source has ended
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import time
 from functools import partial
 from typing import Any
@@ -93,6 +94,8 @@ class Console(Service):
 
 
 def start(config: Config, bus: Bus) -> Service:
+    # On import, aiohttp would load 2 MB of certificates for a client that is never used here.
+    os.environ["SSL_CERT_FILE"] = os.devnull
     lines = None
     if config.source.is_real:
         try:

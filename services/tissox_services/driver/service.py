@@ -2,11 +2,9 @@
 
 import math
 import time
-from collections import Counter
 from typing import Any
 
 from tissox.light import Batch
-from tissox.seconds import Seconds
 from tissox_drivers.hardware.sensor import Sensor
 from tissox_proto.bus.node import Bus
 from tissox_proto.config.model import Config
@@ -15,10 +13,11 @@ from tissox_proto.messages.driver import DriverCommand, LightFrame, Probes, Sour
 from tissox_proto.topics import DRIVER_COMMAND, LIGHT, PROBES, SERVICES
 from tissox_services.driver import timeline
 from tissox_services.driver.control import SensorController
+from tissox_services.driver.framing import LightFramer
 from tissox_services.driver.sources import open_source
 from tissox_services.runtime.health import Health
 from tissox_services.runtime.loop import Service
-from tissox_services.runtime.wire import light_block, probe_info
+from tissox_services.runtime.wire import probe_info
 
 _WAIT_FOR_OTHERS_S = 20.0
 _REWIND_S = 30  # after a restart, what dsp may have missed is sent again
@@ -50,8 +49,7 @@ class Driver(Service):
         self._publisher.answer(DRIVER_COMMAND, self._obey)
         self._publish_probes()
         self._batch: Batch | None = None
-        self._seconds: Seconds | None = None
-        self._samples: Counter[str] = Counter()
+        self._framer: LightFramer | None = None
         self._until_s = 0.0
         self._ended = False
 
@@ -114,16 +112,9 @@ class Driver(Service):
         if self._source.probes != self._probes:  # a serial port's are known only from its lines
             self._publish_probes()
         self._until_s = float(batch.until_s)
-        if self._seconds is None:
-            self._seconds = Seconds(min(math.floor(batch.first_s), math.ceil(batch.until_s) - 1))
-        # No reader can use less than a second, and each frame wakes them all.
-        for end_s, second in self._seconds.push(batch):
-            blocks = []
-            for probe, light in zip(self._probes, second.values(), strict=True):
-                blocks.append(light_block(probe, light, self._samples[probe.name]))
-                self._samples[probe.name] += len(light)
-            if blocks:
-                self._publisher.publish(LIGHT, LightFrame(stream, tuple(blocks), end_s))
+        self._framer = self._framer or LightFramer(stream)
+        for frame in self._framer.push(self._probes, batch):
+            self._publisher.publish(LIGHT, frame)
         if self._control:
             self._control.poll(self._until_s)
 

@@ -38,7 +38,7 @@ from tissox_services.dsp.methods import methods_of
 from tissox_services.reports.event_list import is_numbered, wording
 from tissox_services.runtime import wire
 from tissox_services.runtime.clock import Moment, rfc3339
-from tissox_services.storage.cases.packing import Second
+from tissox_services.storage.cases.unpacking import Second
 
 _STALE_AFTER_S = 5.0
 _FIRST_LIGHT_WITHIN_S = 60.0

@@ -1,18 +1,18 @@
 """Holds each second of light until dsp has said which case it belongs to."""
 
 import math
+import struct
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import le
 
-from tissox.light import Batch
+from msgspec.structs import replace
+
 from tissox.reasons import Reason
-from tissox.seconds import Seconds
-from tissox_proto.messages.driver import LightFrame, Stream
+from tissox_proto.messages.driver import LightBlock, LightFrame, Stream
 from tissox_proto.messages.dsp import Record
 from tissox_proto.messages.reading import Reading
-from tissox_services.runtime import wire
-from tissox_services.storage.cases.packing import Second
 
 # Live light waits no longer for a silent dsp, so that a power cut can't take more than 2 s.
 _PATIENCE_S = 0.7
@@ -35,13 +35,12 @@ class _Span:
 
 @dataclass(frozen=True)
 class _Held:
-    stream: Stream
-    second: Second
+    second: LightFrame
     came_s: float
 
     @property
     def size_bytes(self) -> int:
-        return _OVERHEAD_BYTES + sum(light.values.nbytes for light in self.second.batch.light)
+        return _OVERHEAD_BYTES + sum(len(block.values) for block in self.second.blocks)
 
 
 class CaseAssigner:
@@ -49,7 +48,7 @@ class CaseAssigner:
 
     def __init__(self, now_s: float) -> None:
         self._stream: Stream | None = None
-        self._seconds = Seconds()
+        self._until_s = -math.inf  # of that stream's newest second
         self._held: deque[_Held] = deque()
         self._held_bytes = 0
         self._guessed: deque[_Held] = deque(maxlen=_SECONDS_KEPT)  # given out before dsp read them
@@ -67,12 +66,13 @@ class CaseAssigner:
 
     def on_light(self, frame: LightFrame, now_s: float) -> None:
         """Raises ValueError for a frame that makes no sense."""
-        probes, batch = wire.unpack(frame)
+        if not all(_lies_in_second(block, frame.until_s) for block in frame.blocks):
+            raise ValueError("its stamps don't rise through one whole second")
         if frame.stream != self._stream:
-            self._stream, self._seconds = frame.stream, Seconds(math.floor(batch.first_s))
-        for end_s, light in self._seconds.push(batch):
-            second = Second(probes, Batch(tuple(light.values()), end_s))
-            self._held.append(_Held(frame.stream, second, now_s))
+            self._stream, self._until_s = frame.stream, -math.inf
+        if frame.blocks and frame.until_s > self._until_s:  # a driver that restarts repeats some
+            self._until_s = frame.until_s
+            self._held.append(_Held(frame, now_s))
             self._held_bytes += self._held[-1].size_bytes
 
     def on_record(self, record: Record, now_s: float) -> list[tuple[str, int]]:
@@ -101,20 +101,24 @@ class CaseAssigner:
             self._read_until_s = math.inf if record.last else self._read_until_s
         return cuts
 
-    def assigned(self, now_s: float) -> Iterator[tuple[str, Second]]:
+    def assigned(self, now_s: float) -> Iterator[tuple[str, LightFrame]]:
         """Each second that need wait no longer, with its case and in its case's time."""
         while self._held and not self._must_wait(self._held[0], now_s):
             held = self._held.popleft()
             self._held_bytes -= held.size_bytes
-            when = held.stream.origin_monotonic_s, float(held.second.end_s)
+            when = held.second.stream.origin_monotonic_s, held.second.until_s
             if (span := self._span_of(held)) and not self._standby.get(when, self._in_standby):
-                if held.second.end_s > self._read_until_s:
+                if held.second.until_s > self._read_until_s:
                     self._guessed.append(held)
                 yield span.case, _shifted(held.second, span.offset_s)
 
     def due_s(self) -> float:
         """When `assigned` may give more, though nothing else has come."""
-        if not self._held or not self._held[0].stream.live or not self._span_of(self._held[0]):
+        if (
+            not self._held
+            or not self._held[0].second.stream.live
+            or not self._span_of(self._held[0])
+        ):
             return math.inf
         return max(self._held[0].came_s, self._heard_s) + _PATIENCE_S
 
@@ -129,7 +133,7 @@ class CaseAssigner:
             self._in_standby = standby
 
     def _take_back(self, from_s: float) -> None:
-        while self._guessed and (held := self._guessed.pop()).second.end_s > from_s:
+        while self._guessed and (held := self._guessed.pop()).second.until_s > from_s:
             self._held.appendleft(held)
             self._held_bytes += held.size_bytes
         self._guessed.clear()
@@ -137,19 +141,32 @@ class CaseAssigner:
     def _must_wait(self, held: _Held, now_s: float) -> bool:
         if self._held_bytes > _MOST_HELD_BYTES or now_s >= self.due_s():
             return False
-        if self._origin_s == held.stream.origin_monotonic_s:
-            return held.second.end_s > self._read_until_s
+        if self._origin_s == held.second.stream.origin_monotonic_s:
+            return held.second.until_s > self._read_until_s
         # dsp has either still to reach this stream, or gone on to the present one.
         return self._stream is None or self._origin_s != self._stream.origin_monotonic_s
 
     def _span_of(self, held: _Held) -> _Span | None:
-        origin_s, end_s = held.stream.origin_monotonic_s, held.second.end_s
+        origin_s, end_s = held.second.stream.origin_monotonic_s, held.second.until_s
         for span in reversed(self._spans):
             if span.origin_monotonic_s == origin_s and span.from_s < end_s <= span.until_s:
                 return span
         return None
 
 
-def _shifted(second: Second, offset_s: int) -> Second:
-    light = tuple(replace(each, time_s=each.time_s + offset_s) for each in second.batch.light)
-    return Second(second.probes, Batch(light, second.batch.until_s + offset_s))
+def _stamps_s(block: LightBlock) -> list[float]:
+    return list(struct.unpack(f"<{block.samples}d", block.time_s))
+
+
+def _lies_in_second(block: LightBlock, end_s: float) -> bool:
+    stamps_s = [end_s - 1, *_stamps_s(block), end_s]
+    return end_s.is_integer() and all(map(le, stamps_s, stamps_s[1:]))
+
+
+def _shifted(second: LightFrame, offset_s: int) -> LightFrame:
+    def shifted(block: LightBlock) -> LightBlock:
+        stamps_s = [each + offset_s for each in _stamps_s(block)]
+        return replace(block, time_s=struct.pack(f"<{block.samples}d", *stamps_s))
+
+    blocks = tuple(map(shifted, second.blocks))
+    return replace(second, blocks=blocks, until_s=second.until_s + offset_s)

@@ -78,6 +78,7 @@ def run_service(name: str, config: Config) -> None:
     with closing(Bus(config.sockets, name)) as bus, stop_requests(bus.wake) as stop:
         service: Service = import_module(f"tissox_services.{name}.service").start(config, bus)
         with closing(service):
+            gc.collect()
             gc.freeze()  # a full collection over every module would delay a reading by 20 ms
             log.info("started")
             systemd.notify("READY=1")

@@ -3,8 +3,10 @@
 import ctypes
 from contextlib import suppress
 
+_LIBC = ctypes.CDLL(None)
+
 
 def release_free_memory() -> None:
     """glibc keeps what a burst of work has freed, such as the megabytes of a model's fit."""
     with suppress(AttributeError):  # other C libraries lack the call
-        ctypes.CDLL(None).malloc_trim(0)
+        _LIBC.malloc_trim(0)

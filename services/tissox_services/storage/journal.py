@@ -14,9 +14,9 @@ from tissox_proto.config.model import Config
 from tissox_proto.messages.dsp import Counts, Record
 from tissox_services.storage import places
 from tissox_services.storage.cases.layout import Entry
-from tissox_services.storage.cases.packing import Second
 from tissox_services.storage.cases.reader import pack_entry, unpack_entry
 from tissox_services.storage.cases.repository import CaseRepository
+from tissox_services.storage.cases.unpacking import Second
 from tissox_services.storage.cases.writer import RecordWriter, setup_of
 from tissox_services.storage.checkpoint_file import CheckpointFile, StoredCheckpoint
 from tissox_services.storage.faults import StorageFaults

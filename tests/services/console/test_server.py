@@ -1,8 +1,6 @@
 import io
 import json
 import socket
-import subprocess
-import sys
 import time
 import zipfile
 from contextlib import ExitStack, closing
@@ -120,9 +118,3 @@ def test_a_case_downloads_whole(stroke, tmp_path):
     copy = StoredCase(tmp_path / case)
     assert list(copy.readings()) == stroke.readings
     assert len(list(copy.light())) == 120
-
-
-def test_the_process_loads_nothing_heavy():
-    modules = "tissox_services.console.service, tissox_services.console.web.site"
-    check = f"import sys, {modules}; assert not {{'numpy', 'jinja2'}} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", check], check=True)

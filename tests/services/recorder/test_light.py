@@ -11,7 +11,7 @@ from tests.support.casework import LIVE, moment
 from tests.support.disk import full_disk
 from tests.support.timed_light import PROBE, batch, play
 from tissox.errors import InputError
-from tissox.light import join
+from tissox.light import Light, join
 from tissox_drivers.simulator.patient import Patient
 from tissox_proto.config.model import Config
 from tissox_proto.config.recorder import RecorderConfig
@@ -123,6 +123,14 @@ def test_no_light_crosses_into_the_case_after_one_that_a_full_disk_cut_off(tmp_p
     assert len(box.repository.ids()) == 3
     assert [reading.seq for reading in box.case.readings()] == [0, 1, 2]
     assert light_of(box.case)[1] == halves(17, 20)
+
+
+@pytest.mark.parametrize("stamps_s", [[3.5, 3.0], [2.5, 3.0], [3.5, 4.5], [3.0, float("nan")]])
+def test_a_frame_whose_stamps_make_no_sense_is_left_out(tmp_path, stamps_s):
+    box = play(Recorded(tmp_path), 0, 3)
+    light = Light(PROBE.channels, np.array(stamps_s), np.ones((2, 1)))
+    box.recorder.on_light(LightFrame(LIVE, (light_block(PROBE, light, 0),), 4.0), 4.0)
+    assert light_of(play(box, 3, 5).stop().case)[0] == halves(0, 5)
 
 
 def test_live_light_is_stored_while_dsp_is_silent(tmp_path):

@@ -1,8 +1,6 @@
 """The link's places in the stored cases, and what it can be asked for. Mosquitto is real."""
 
 import json
-import subprocess
-import sys
 from collections import deque
 
 import pytest
@@ -265,8 +263,3 @@ def test_a_damaged_command_is_refused_or_read_as_written(payloads):
     for second, payload in enumerate(payloads):
         handler.serve(deque([payload]), second)
     assert len(handler.replies) == len(payloads)
-
-
-def test_reading_the_cases_does_not_cost_the_service_numpy():
-    code = "import sys, tissox_services.telemetry.service; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

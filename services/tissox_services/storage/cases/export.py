@@ -12,8 +12,8 @@ from tissox.formats.recording import write_recording
 from tissox.formats.source import Mark
 from tissox.light import Batch, Light, Probe
 from tissox_proto.messages.dsp import Event
-from tissox_services.storage.cases.packing import Second
 from tissox_services.storage.cases.reader import StoredCase
+from tissox_services.storage.cases.unpacking import Second
 
 
 def export_light(case: StoredCase, path: Path) -> list[str]:

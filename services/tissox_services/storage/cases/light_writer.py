@@ -3,9 +3,10 @@
 import os
 from pathlib import Path
 
+from tissox_proto.messages.driver import LightFrame
 from tissox_services.storage.cases import layout
 from tissox_services.storage.cases.log import Appender, read_chunks
-from tissox_services.storage.cases.packing import Second, pack
+from tissox_services.storage.cases.packing import pack
 
 
 class LightWriter:
@@ -18,16 +19,17 @@ class LightWriter:
     def unsynced(self) -> bool:
         return self._log is not None and self._log.unsynced
 
-    def append(self, folder: Path, second: Second) -> None:
-        """One that the case already has is passed over."""
-        path = layout.segment_of(folder, second.end_s)
+    def append(self, folder: Path, second: LightFrame) -> None:
+        """It is stamped in the case's time. One that the case already has is passed over."""
+        end_s = int(second.until_s)
+        path = layout.segment_of(folder, end_s)
         if self._log is None or self._log.path != path or self._log.removed:
             self.close()
             if not folder.is_dir() or any(later > path for later in layout.segments(folder)):
                 return
             self._log = Appender(path)
-        if self._log.last is None or second.end_s > self._log.last.second:
-            self._log.append(second.end_s, 0, pack(second))
+        if self._log.last is None or end_s > self._log.last.second:
+            self._log.append(end_s, 0, pack(second.blocks))
 
     def cut(self, folder: Path, end_s: int) -> None:
         """Takes out of a case the light after a second."""

@@ -23,7 +23,7 @@ from tissox_services.storage.cases.layout import HAS_MORE, HAS_READING, CaseHead
 from tissox_services.storage.cases.log import LogChunk, last_chunk, read_chunks, size_of
 
 if TYPE_CHECKING:
-    from tissox_services.storage.cases.packing import Second
+    from tissox_services.storage.cases.unpacking import Second
 
 _Content = TypeVar("_Content")
 
@@ -162,8 +162,8 @@ class StoredCase:
 
     def light(self, after_s: int = 0) -> Iterator["Second"]:
         """Stamped in the case's time. Seconds that were dropped or never came are left out."""
-        # Imported here, to spare telemetry the 10 MB of numpy.
-        from tissox_services.storage.cases.packing import unpack
+        # Imported here, to spare telemetry and the recorder the 7 MB of numpy.
+        from tissox_services.storage.cases.unpacking import unpack
 
         def decode(chunk: LogChunk) -> "Second | None":
             return unpack(chunk.body, chunk.second) if chunk.second > after_s else None
