@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.page import table
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tests.support.needs import recording
 from tests.support.patients import patient_names, patient_record
 from tissox.formats.recording import open_recording

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.accuracy.alarms import EXPECTED, LIMITS, WITHIN_S, crossing_s
 from benchmarks.page import table
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tests.support.mri_heads import OPTICS, SUBJECTS, left_out, mri_patient
 from tissox_drivers.simulator.patient import SKINS
 

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.performance.box import simulated_box
 from tests.support.broker import Listener, Mosquitto
 from tests.support.cases import Recorded
-from tests.support.casework import factory_calibrations
+from tests.support.dsp_bench import factory_calibrations
 from tests.support.rigs import on_patient
 from tests.support.waiting import wait_until
 from tissox_drivers.simulator.patient import Patient

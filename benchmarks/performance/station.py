@@ -21,7 +21,7 @@ from benchmarks.page import table
 from benchmarks.performance.raw_mqtt import connect, publication
 from benchmarks.processes import cpu_s, in_background, peak_memory_mb
 from tests.support.broker import Listener, Mosquitto
-from tests.support.casework import EPOCH_S, Bench
+from tests.support.dsp_bench import EPOCH_S, Bench
 from tests.support.postgres import Postgres
 from tests.support.station import Station
 from tests.support.waiting import wait_until

@@ -6,8 +6,8 @@ from playwright.sync_api import expect
 
 from tests.support.browser import tab
 from tests.support.cases import Recorded
-from tests.support.casework import factory_calibrations
 from tests.support.console import config_on, serving
+from tests.support.dsp_bench import factory_calibrations
 from tests.support.screen import Screen
 from tissox_drivers.simulator.patient import Patient
 from tissox_proto.messages.command import Command, Outcome

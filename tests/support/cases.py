@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from tests.support.casework import EPOCH_S, Bench, factory_calibrations
+from tests.support.dsp_bench import EPOCH_S, Bench, factory_calibrations
 from tissox.reasons import Reason
 from tissox_drivers.simulator.patient import Patient
 from tissox_proto.config.model import Config

@@ -6,7 +6,7 @@ import socket
 import time
 from contextlib import closing, contextmanager
 
-from tests.support.casework import EPOCH_S
+from tests.support.dsp_bench import EPOCH_S
 from tests.support.waiting import wait_until
 from tissox_proto.config.console import ConsoleConfig
 from tissox_proto.config.model import Config

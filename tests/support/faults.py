@@ -20,7 +20,7 @@ from msgspec.json import encode
 
 from tests.support.box import Box, alive
 from tests.support.broker import Listener, Mosquitto
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tests.support.network import Proxy
 from tests.support.restarts import Difference, largest_difference
 from tests.support.waiting import wait_until

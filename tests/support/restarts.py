@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from tests.support.cases import Recorded
-from tests.support.casework import Bench, factory_calibrations
+from tests.support.dsp_bench import Bench, factory_calibrations
 from tissox_drivers.simulator.patient import Patient
 from tissox_services.driver.framing import LightFramer
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tests.support.needs import recording
 from tests.support.patients import patient_record
 from tests.support.pulses import light, onsets, pleth, stamps

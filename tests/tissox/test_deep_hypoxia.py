@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tests.support.pulses import light, onsets, pleth, stamps
 from tests.support.signals import as_recording
 from tissox.coefficients import Coefficients

@@ -4,7 +4,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from tests.support.casework import moment
+from tests.support.dsp_bench import moment
 from tissox.channels import PROBES, is_cerebral
 from tissox.reasons import Reason
 from tissox_proto.config.alarms import AlarmsConfig

@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 from tests.support.cases import Recorded
-from tests.support.casework import Bench, factory_calibrations
+from tests.support.dsp_bench import Bench, factory_calibrations
 from tissox.reasons import Reason
 from tissox_drivers.simulator.patient import Patient
 from tissox_proto.messages.command import Action

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 from msgspec.structs import replace
 
-from tests.support.casework import EPOCH_S, moment
+from tests.support.dsp_bench import EPOCH_S, moment
 from tissox_proto.messages.driver import Stream
 from tissox_services.dsp.case import new_case, resume
 

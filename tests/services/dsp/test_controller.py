@@ -6,7 +6,7 @@ from msgspec import msgpack
 from msgspec.structs import replace
 
 from benchmarks.accuracy.alarms import EXPECTED, WITHIN_S, alarms_of_recording, delays_s
-from tests.support.casework import EPOCH_S, LIVE, Bench, factory_calibrations, moment
+from tests.support.dsp_bench import EPOCH_S, LIVE, Bench, factory_calibrations, moment
 from tissox_drivers.simulator.patient import Patient
 from tissox_proto.config.model import Config
 from tissox_proto.config.mqtt import MqttConfig

@@ -3,7 +3,7 @@ from msgspec.structs import replace
 
 from tests.support.brain_pulse import MODEL, head
 from tests.support.cases import Recorded
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tissox_proto.config.methods import MethodsConfig
 from tissox_proto.config.model import Config
 from tissox_proto.messages.remote import ArterialPressure

@@ -2,7 +2,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.cases import Recorded
-from tests.support.casework import LIVE, factory_calibrations
+from tests.support.dsp_bench import LIVE, factory_calibrations
 from tissox.errors import InputError
 from tissox.formats.spo2_curve import save_curve
 from tissox_drivers.simulator.patient import Patient

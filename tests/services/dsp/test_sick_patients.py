@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.casework import Bench
+from tests.support.dsp_bench import Bench
 from tissox_drivers.simulator.patient import Patient
 from tissox_drivers.simulator.scenarios import SCENARIOS
 

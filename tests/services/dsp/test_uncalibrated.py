@@ -2,7 +2,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.cases import Recorded
-from tests.support.casework import LIVE, Bench
+from tests.support.dsp_bench import LIVE, Bench
 from tissox_drivers.simulator.patient import Patient
 from tissox_proto.config.hardware import HardwareConfig
 from tissox_proto.config.model import Config

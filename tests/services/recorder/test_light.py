@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.cases import Recorded
-from tests.support.casework import LIVE, moment
 from tests.support.disk import full_disk
+from tests.support.dsp_bench import LIVE, moment
 from tests.support.timed_light import PROBE, batch, play
 from tissox.errors import InputError
 from tissox.light import Light, join

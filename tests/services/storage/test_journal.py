@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.cases import Recorded
-from tests.support.casework import moment
 from tests.support.disk import full_disk
+from tests.support.dsp_bench import moment
 from tests.support.timed_light import play
 from tissox_proto.messages.dsp import Counts
 from tissox_services.storage import places

@@ -17,9 +17,9 @@ import msgspec
 import pytest
 
 from tests.support.cases import Recorded
-from tests.support.casework import moment
 from tests.support.commands import tissox
 from tests.support.disk import full_disk
+from tests.support.dsp_bench import moment
 from tests.support.telemetry import Uplink
 from tests.support.waiting import wait_until
 from tissox_drivers.simulator.patient import Patient
