@@ -10,6 +10,7 @@ from tissox_drivers.emulators.box import emulate
 from tissox_drivers.emulators.i2c import EmulatedI2cChip
 from tissox_drivers.hardware import boards
 from tissox_drivers.hardware.checks import Caution, check_hardware
+from tissox_drivers.hardware.discovery import scan_i2c
 from tissox_drivers.hardware.i2c_device import I2cPlace
 from tissox_drivers.hardware.sensor_set import check_settings, open_sensors
 from tissox_proto.config.hardware import HardwareConfig, ProbeConfig
@@ -190,3 +191,28 @@ def test_sound_modules_pass_and_an_unchecked_one_is_pointed_out():
     results = checked(lambda pi: None, swapped=None)
     assert all(result.ok for result in results)
     assert [r.subject for r in results if isinstance(r, Caution)] == [f"{RIGHT} LEDs"]
+
+
+def test_a_stuck_i2c_bus_does_not_hold_up_the_other_probes():
+    limbs = {
+        probe: ProbeConfig(sensor="max30102", accelerometer="adxl345", mux_channel=channel)
+        for channel, probe in enumerate(LIMBS)
+    }
+    bench = on_patient(**limbs)
+    bench.rig.i2c.shorted.add(1)
+    steps_s = np.diff(bench.run(3)["cerebral_left"].time_s)
+    assert len(steps_s) > 0.9 * 3 * 80
+    assert steps_s.max() < 0.1
+    (trouble,) = bench.sensors.troubles()
+    assert "look for a short" in trouble.cause
+    bench.rig.i2c.shorted.clear()
+    bench.run(1.5)
+    assert not bench.sensors.troubles()
+
+
+def test_a_scan_names_a_stuck_bus():
+    pi = on_patient(**MODULES, peripheral_right=ProbeConfig(i2c_bus=3)).rig
+    pi.i2c.shorted.add(1)
+    scan = scan_i2c(pi.host)
+    assert [chip.place.bus for chip in scan.modules] == [3]
+    assert scan.obstacles == ["I2C bus 1 fails (Connection timed out): check its wires"]

@@ -143,5 +143,7 @@ int ioctl(int fd, unsigned long request, ...) {
         return ((int (*)(int, unsigned long, ...))dlsym(RTLD_NEXT, "ioctl"))(fd, request, data);
     if (request == I2C_FUNCS)
         return *(unsigned long *)data = I2C_FUNC_I2C | I2C_FUNC_SMBUS_EMUL, 0;
+    if (request == I2C_TIMEOUT) /* in units of 10 ms; a full FIFO takes 18 ms at 100 kHz */
+        return (uint32_t)(uintptr_t)data >= 2 ? 0 : (errno = EINVAL, -1);
     return request == I2C_RDWR ? transfer(data) : (errno = ENOTTY, -1);
 }

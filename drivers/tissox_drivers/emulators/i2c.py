@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tissox_drivers.emulators.clock import VirtualClock
+from tissox_drivers.hardware.buses.i2c import TIMEOUT_S
 from tissox_drivers.hardware.i2c_device import I2cPlace
 
 _BIT_S = 1 / 400e3
@@ -86,6 +87,7 @@ class EmulatedI2c:
 
     def transfer(self, bus: int, address: int, written: bytes, read_count: int) -> bytes:
         if bus in self.shorted:
+            self.clock.advance(TIMEOUT_S)
             raise _error(errno.ETIMEDOUT)
         self.clock.advance(_CALL_S + 9 * _BIT_S * (1 + len(written)))
         answers = [chip.transfer(written, read_count) for chip in list(self._at(bus, address))]

@@ -49,6 +49,8 @@ def scan_i2c(host: Host) -> I2cScan:
                         chips.append(FoundChip(name, place))
                     else:
                         scan.obstacles.append(known[name].mismatch(place, found_id))
+            if hang := host.i2c_hangs.get(number):
+                raise hang[1]
         except ChipError as error:
             scan.obstacles.append(str(error))
         except OSError as error:

@@ -1,7 +1,7 @@
 """What a sensor needs from the Pi: its clock and its buses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tissox_drivers.hardware.buses.gpio import Gpio, load_gpio
 from tissox_drivers.hardware.buses.i2c import I2cBus, LinuxI2cBus, i2c_bus_numbers
@@ -22,6 +22,8 @@ class Host:
     open_spi: Callable[[int, int, int], SpiDevice]  # from chip select, mode and clock rate
     open_i2c: Callable[[int], I2cBus]  # from the bus's number
     list_i2c: Callable[[], list[int]]
+    # By bus: when a transfer last hung, and its error. All the chips on a bus share this.
+    i2c_hangs: dict[int, tuple[float, OSError]] = field(default_factory=dict, compare=False)
 
 
 def this_pi() -> Host:

@@ -10,6 +10,8 @@ from tissox_drivers.hardware.host import ChipError, Host
 
 # What controllers report when no chip acknowledges: the Pi's, then the software bus's.
 _NO_ACKNOWLEDGEMENT = (errno.EREMOTEIO, errno.ENXIO)
+_HANG_S = 0.015  # a failure that is not a hang takes a few milliseconds at most
+_PAUSE_AFTER_HANG_S = 1.0
 
 
 class NoAnswerError(ChipError):
@@ -52,9 +54,32 @@ class I2cPlace:
         return (self.bus, self.address) == (other.bus, other.address) and not are_parted
 
 
+class _PausingBus:
+    """After a hang it fails at once for a while, so that the other buses are still read in time."""
+
+    def __init__(self, host: Host, number: int) -> None:
+        self._bus, self._number = host.open_i2c(number), number
+        self._clock, self._hangs = host.clock, host.i2c_hangs
+
+    def transfer(self, address: int, written: bytes, read_count: int) -> bytes:
+        start_s, hang = self._clock.now_s(), self._hangs.get(self._number)
+        if hang is not None and start_s < hang[0] + _PAUSE_AFTER_HANG_S:
+            raise OSError(*hang[1].args)
+        try:
+            return self._bus.transfer(address, written, read_count)
+        except OSError as error:
+            end_s = self._clock.now_s()
+            if error.errno not in _NO_ACKNOWLEDGEMENT and end_s - start_s > _HANG_S:
+                self._hangs[self._number] = end_s, error
+            raise
+
+    def close(self) -> None:
+        self._bus.close()
+
+
 def open_bus(host: Host, number: int) -> I2cBus:
     try:
-        return host.open_i2c(number)
+        return _PausingBus(host, number)
     except FileNotFoundError:
         if number in (1, 3):
             option = " --second-i2c" if number == 3 else ""

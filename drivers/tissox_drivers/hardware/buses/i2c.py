@@ -5,10 +5,15 @@ the controller allows a read only as a call's last message, and smbus2's block c
 bytes.
 """
 
+import fcntl
 from pathlib import Path
 from typing import Protocol
 
 from smbus2 import SMBus, i2c_msg
+
+# On a stuck bus the kernel waits a second for each transfer. The longest takes 18 ms at 100 kHz.
+TIMEOUT_S = 0.05
+_I2C_TIMEOUT, _TIMEOUT_UNIT_S = 0x0702, 0.01  # from linux/i2c-dev.h; it holds for the whole bus
 
 
 class I2cBus(Protocol):
@@ -23,6 +28,8 @@ class LinuxI2cBus:
         self._bus = SMBus()
         try:
             self._bus.open(number)
+            assert self._bus.fd is not None
+            fcntl.ioctl(self._bus.fd, _I2C_TIMEOUT, round(TIMEOUT_S / _TIMEOUT_UNIT_S))
         except OSError:
             self._bus.close()
             raise
