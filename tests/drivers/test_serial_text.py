@@ -1,5 +1,7 @@
 """The serial source on a real pseudo-terminal, in virtual time."""
 
+import termios
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from tests.support.signals import fingertip
 from tissox.light import join
 from tissox.monitor import measure
 from tissox_drivers.hardware.sensor_set import SensorSet
+from tissox_drivers.serial_text.port import ReconnectingPort
 from tissox_drivers.serial_text.sensor import SerialSensor
 from tissox_proto.config.hardware import ProbeConfig
 from tissox_proto.config.source import SourceConfig
@@ -144,6 +147,22 @@ def test_a_port_that_another_program_has_is_told_so(arduino):
     first = SerialBench(arduino)
     assert "another program" in SerialBench(arduino).sensors.troubles()[0].cause
     first.sensors.close()
+
+
+def test_a_port_that_is_pulled_out_as_it_opens_is_tried_again(arduino, monkeypatch):
+    def unplug_and_flush(*arguments, flush=termios.tcflush):
+        arduino.unplug()
+        flush(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(termios, "tcflush", unplug_and_flush)
+        port = ReconnectingPort(arduino.port, 9600)
+        assert port.read(0.0) == b""
+    assert "plug the device in" in port.error
+    arduino.plug_in()
+    port.read(1.0)
+    assert port.error is None
+    port.close()
 
 
 def test_an_accelerometer_joins_a_serial_probe(arduino):

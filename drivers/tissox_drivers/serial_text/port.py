@@ -1,6 +1,7 @@
 """A serial port that is opened again whenever it is lost."""
 
 import errno
+import termios
 from pathlib import Path
 
 import serial
@@ -27,7 +28,8 @@ class ReconnectingPort:
                 self.error, self.openings = None, self.openings + 1
             while self._port and len(data) < _MOST_BYTES and (more := self._port.read(_MOST_BYTES)):
                 data += more
-        except (OSError, ValueError) as error:  # pyserial's own errors are among these
+        # pyserial's own errors are OSErrors, but it lets those of termios through as it opens.
+        except (OSError, ValueError, termios.error) as error:
             self.error = self._explained(error)
             self.close()
         return data
@@ -38,7 +40,7 @@ class ReconnectingPort:
             port.close()
 
     def _explained(self, error: Exception) -> str:
-        number = getattr(error, "errno", None)
+        number = error.args[0] if isinstance(error, termios.error) else getattr(error, "errno", 0)
         if self._port is not None or number in (errno.ENOENT, errno.EIO, errno.ENXIO, errno.ENODEV):
             return f"{self.path} is not there: plug the device in, or correct source.port"
         if number == errno.EACCES:
