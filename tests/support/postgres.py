@@ -47,11 +47,13 @@ class Postgres:
         wait_until(serves, "PostgreSQL to serve")
         return self
 
-    def new_database(self):
+    def new_database(self, options="", settings=()):
         """Its URL."""
         name = f"archive{next(self._numbers)}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
+            for setting in settings:
+                connection.execute(f"ALTER DATABASE {name} SET {setting}")
         return self._url(name)
 
     def pids(self):

@@ -261,3 +261,22 @@ def test_no_message_repeats_the_databases_password(postgres):
     with pytest.raises(SetupError, match="%40") as split:
         Database("postgresql://tissox:my@s3cret@127.0.0.1/x")
     assert "s3cret" not in f"{unavailable.value} {wrong.value} {split.value}"
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_a_database_that_cannot_hold_every_character_is_named(postgres, encoding):
+    url = postgres.new_database(f"ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0")
+    with closing(Database(url)) as database, pytest.raises(ArchiveUnavailableError) as refusal:
+        database.migrate()
+    assert f"its encoding is {encoding}: make it with createdb -E UTF8" in str(refusal.value)
+
+
+def test_the_servers_own_defaults_change_nothing(postgres):
+    defaults = ("client_encoding = LATIN1", "default_transaction_isolation = serializable")
+    with closing(Database(postgres.new_database(settings=defaults))) as database:
+        store(database, alarms=[alarm(0, message="SpO₂ low")])
+        with database.reading() as connection:
+            assert connection.scalar(text("SELECT count(*) FROM alarms")) == 1
+            store(database, alarms=[alarm(1)])  # as another worker does meanwhile
+            assert connection.scalar(text("SELECT count(*) FROM alarms")) == 2
+        assert payloads(database, "alarm")[0]["message"] == "SpO₂ low"

@@ -24,6 +24,15 @@ _DRIVERS = {
 }
 _MIGRATION_LOCK = 0x7155_0001  # any number that other programs on the server don't lock
 _PATIENCE_S = 10
+_POSTGRESQL_OPTIONS = {
+    "client_encoding": "utf8",
+    "connect_timeout": _PATIENCE_S,
+    "tcp_user_timeout": 3000 * _PATIENCE_S,
+    # That timeout runs only while something is unacknowledged. Without these, a server that
+    # vanishes in the middle of a query is waited for until Linux's own probes begin, in two hours.
+    "keepalives_idle": _PATIENCE_S,
+    "keepalives_interval": _PATIENCE_S,
+}
 
 _migrating = threading.Lock()  # Alembic keeps its context in a global
 
@@ -47,7 +56,9 @@ class Database:
             max_overflow=25,
             connect_args={"timeout": _PATIENCE_S, "isolation_level": None}
             if self.is_sqlite
-            else {"connect_timeout": _PATIENCE_S, "tcp_user_timeout": 3000 * _PATIENCE_S},
+            else _POSTGRESQL_OPTIONS,
+            # Whatever the server's default, a statement must see what other workers committed.
+            isolation_level=None if self.is_sqlite else "READ COMMITTED",
         )
         if self.is_sqlite:
             event.listen(self._engine, "connect", _configure_sqlite)
@@ -83,6 +94,7 @@ class Database:
         settings.set_main_option("script_location", folder.replace("%", "%%"))
         with self._transaction() as connection:
             if not self.is_sqlite:
+                self._check_encoding(connection)
                 connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             settings.attributes["connection"] = connection
             try:
@@ -94,6 +106,14 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def _check_encoding(self, connection: Connection) -> None:
+        encoding = connection.scalar(select(func.current_setting("server_encoding")))
+        if encoding != "UTF8":
+            raise ArchiveUnavailableError(
+                f"cannot use the archive {self}: its encoding is {encoding}: "
+                "make it with createdb -E UTF8 -T template0 --locale=C"
+            )
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
