@@ -34,7 +34,7 @@ _KINDS: dict[mqtt.MqttTopic, MessageKind] = {
 }
 READING_FILTERS = tuple(map(topic_filter, (mqtt.VITALS, mqtt.HISTORY)))
 MESSAGE_FILTERS = tuple(map(topic_filter, _KINDS))
-# The broker deals these out among the workers. It gives a group no retained messages.
+# The broker deals these out among the workers. A group can't count on retained messages.
 SHARED_FILTERS = tuple(f"$share/tissox-station/{each}" for each in READING_FILTERS)
 # `vitals` too: after the station has been away, the broker hands over hours of them at once.
 _BACKLOG_TOPICS = (mqtt.VITALS, mqtt.HISTORY, mqtt.ALARM_HISTORY, mqtt.META_HISTORY)

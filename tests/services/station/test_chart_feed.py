@@ -1,6 +1,7 @@
 """The chart feed, from an archive to stand-in receivers."""
 
 import threading
+import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -122,6 +123,28 @@ def test_a_reading_that_was_given_up_and_comes_after_all_is_charted(database, hl
         wait_until(lambda: len(hl7.accepted) == 3 and not rejections_of(database, "box", "CASE"))
         wait_until(lambda: not feeds["hl7"].rejected)
     assert [field(each, "OBR", 7)[12:14] for each in hl7.accepted] == ["00", "04", "02"]
+
+
+def test_a_hole_that_stays_unanswered_is_passed_and_still_asked_for(database, hl7, monkeypatch):
+    def after(wait_s):
+        monkeypatch.setattr(time, "time", lambda now=time.time: now() + wait_s)
+        (case,) = audit(database)
+        (place,) = DestinationPlaces(database, "unfed").behind()
+        return place.settled_seq, case.progress.readings.missing
+
+    store(database, [reading(seq) for seq in (0, 4, 6)])
+    assert after(400) == (1, ((1, 4), (5, 6)))
+    store(database, [reading(1)])  # a backlog that comes slowly is waited for
+    assert after(400) == (2, ((2, 4), (5, 6)))
+    assert after(201) == (7, ((2, 4), (5, 6)))
+    store(database, [reading(7), reading(9)])
+    assert after(1) == (8, ((2, 4), (5, 6), (8, 9)))
+    with feeding(database, hl7=hl7.url):
+        wait_until(lambda: len(hl7.accepted) == 5)
+        store(database, [reading(2), reading(5)])
+        wait_until(lambda: len(hl7.accepted) == 7 and not rejections_of(database, "box", "CASE"))
+    assert [int(field(each, "OBR", 7)[12:14]) for each in hl7.accepted] == [0, 1, 4, 6, 7, 2, 5]
+    assert after(1) == (8, ((3, 4), (8, 9)))
 
 
 def test_a_corrected_link_leaves_nothing_in_the_wrong_record(database, fhir, hl7):

@@ -28,6 +28,9 @@ from tissox_services.station.archive.reader import latest_meta
 from tissox_services.station.archive.writer import KINDS_BY_STREAM, register_case
 
 _MOST_SPANS = 200  # later holes are found once the first are filled
+_OVERDUE_AFTER_S = (
+    600.0  # the chart then goes on without a missing reading, which is still asked for
+)
 
 _cases, _readings, _messages = tables.cases.c, tables.readings.c, tables.messages.c
 
@@ -51,7 +54,8 @@ def audit(database: Database, changed_after_s: float = 0.0) -> list[WatchedCase]
             summary, progress = _summarise(connection, row, before)
             if progress != before or progress.state != row.state:
                 changes.append(summary | {"row_id": row.id, "seen_s": row.changed_s})
-            if found := without(before.readings.lost, progress.readings.lost):
+            absent = (*progress.readings.lost, *progress.readings.missing)
+            if found := without(_passed_over(before.readings, row.settled_seq), absent):
                 late[row.id] = found
             watched.append(WatchedCase(row.device, row.name, progress))
     if changes:
@@ -145,22 +149,45 @@ def _summarise(
         if summary["source"] is None:
             layout = select(tables.layouts.c.template).filter_by(id=row.last_layout_id)
             summary["source"] = source_of(connection.execute(layout).scalar_one())
-    settled = _settled_runs(connection, row, progress.readings.lost)
-    readings = _recount(progress.readings, [*settled, *_tail_runs(connection, row)])
-    progress = replace(progress, readings=readings)
+    settled = _settled_runs(connection, row, _passed_over(progress.readings, row.settled_seq))
+    settled_seq, progress = _settle(row, progress, [*settled, *_tail_runs(connection, row)])
     return summary | {
         "progress": msgspec.to_builtins(progress),
         "state": progress.state,
-        "settled_seq": readings.missing[0][0] if readings.missing else readings.expected,
+        "settled_seq": settled_seq,
         "changed_s": time.time(),
     }, progress
 
 
-def _settled_runs(connection: Connection, row: Row[Any], lost: Sequence[Span]) -> Sequence[Span]:
-    """All but the lost readings, unless some of those have come after all."""
-    runs = without([(0, row.settled_seq)], lost)
+def _settle(
+    row: Row[Any], progress: CaseProgress, held: Sequence[Span]
+) -> tuple[int, CaseProgress]:
+    """Finds the first missing reading that is not overdue, and times the wait for it."""
+    now_s, since_s, first_seq = time.time(), progress.waiting_since_s, row.settled_seq
+    held_until = max((stop for _, stop in held), default=0)
+    is_stalled = not any(start <= first_seq < stop for start, stop in held)
+    if is_stalled and since_s is not None and now_s - since_s > _OVERDUE_AFTER_S:
+        first_seq = max(first_seq, held_until)
+    readings = _recount(progress.readings, held, first_seq)
+    awaited = without(readings.missing, [(0, first_seq)])
+    settled_seq = awaited[0][0] if awaited else readings.expected
+    if settled_seq >= held_until:
+        since_s = None
+    elif since_s is None or settled_seq != row.settled_seq:
+        since_s = now_s
+    return settled_seq, replace(progress, readings=readings, waiting_since_s=since_s)
+
+
+def _passed_over(readings: Count, settled_seq: int) -> list[Span]:
+    """Those that are lost or overdue."""
+    return sorted((*readings.lost, *without(readings.missing, [(settled_seq, readings.expected)])))
+
+
+def _settled_runs(connection: Connection, row: Row[Any], absent: Sequence[Span]) -> Sequence[Span]:
+    """All but the absent readings, unless some of those have come after all."""
+    runs = without([(0, row.settled_seq)], absent)
     own = select(func.count()).where(_readings.case_id == row.id, _readings.seq < row.settled_seq)
-    if lost and connection.scalar(own) != size(runs):
+    if absent and connection.scalar(own) != size(runs):
         return _runs(connection, row.id, 0, row.settled_seq - 1)
     return runs
 
@@ -183,10 +210,11 @@ def _runs(connection: Connection, case_id: int, first_seq: int, last_seq: int) -
     return sorted((start, stop) for start, stop in connection.execute(runs))
 
 
-def _recount(count: Count, held: Sequence[Span]) -> Count:
+def _recount(count: Count, held: Sequence[Span], overdue_below: int = 0) -> Count:
     expected = max(count.expected, max((stop for _, stop in held), default=0))
     missing = without([(0, expected)], [*held, *count.lost])
-    return Count(size(held), expected, missing[:_MOST_SPANS], without(count.lost, held))
+    most = _MOST_SPANS + sum(start < overdue_below for start, _ in missing)
+    return Count(size(held), expected, missing[:most], without(count.lost, held))
 
 
 def _count_messages(connection: Connection, case_id: int, progress: CaseProgress) -> CaseProgress:

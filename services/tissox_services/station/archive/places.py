@@ -35,7 +35,7 @@ class CasePlace:
     source: str
     changed_s: float
     linked_patient: str | None  # the record number, as it is linked now
-    settled_seq: int  # below it there is no hole that may yet be filled
+    settled_seq: int  # below it there is no hole that is worth waiting for
     has_new_alarms: bool
     # The rest is stored.
     next_seq: int
@@ -47,7 +47,7 @@ class CasePlace:
 @dataclass(frozen=True)
 class Rejection:
     case_id: int
-    kind: Literal["reading", "alarm", "link", "late"]  # late: it was passed over as lost
+    kind: Literal["reading", "alarm", "link", "late"]  # late: it was passed over
     number: int  # a reading's `seq`, or an alarm's id
     withdrawn_from: str = ""  # on a withdrawal, the record number that was wrong
 
@@ -141,7 +141,7 @@ class DestinationPlaces:
 def note_late_readings(
     database: Database, connection: Connection, case_id: int, spans: Sequence[Span]
 ) -> None:
-    """They were given up as lost, so a destination may have gone past them."""
+    """They were lost or overdue, so a destination may have gone past them."""
     destinations = connection.scalars(select(_places.destination).filter_by(case_id=case_id))
     rows = [
         asdict(Rejection(case_id, "late", seq)) | {"destination": each, "reason": "", "due": True}

@@ -30,6 +30,7 @@ class CaseProgress(Struct, frozen=True, omit_defaults=True):
     meta: Count = Count()
     messages: int = 0  # alarms, events and `meta` held, numbered or not
     ended: bool = False
+    waiting_since_s: float | None = None  # since when a missing reading holds up later ones
 
     def count(self, stream: Stream) -> Count:
         count: Count = getattr(self, stream)

@@ -32,7 +32,7 @@ cases = Table(
     Column("duration_s", Double, nullable=False),
     Column("state", Text, nullable=False, index=True),
     Column("progress", JSON, nullable=False),
-    Column("settled_seq", Integer, nullable=False),  # each reading below it is here, or lost
+    Column("settled_seq", Integer, nullable=False),  # below it, each is here, lost or overdue
     Column("changed_s", Double, nullable=False),
     UniqueConstraint("device", "name"),
 )
