@@ -44,6 +44,11 @@ window.loudness = () => Math.max(0, ...[...meters.values()].map((meter) => {
 }));"""
 # A browser that is driven never blocks sound by itself.
 BLOCKED = "AudioContext = class extends AudioContext { constructor() { super(); this.suspend() } }"
+# Nor does it slow the timers of a hidden tab.
+HIDDEN_FOR_LONG = "setInterval = () => 0;"
+WAKE_LOCKS = "locks = []; navigator.wakeLock.request = async (kind) => locks.push(kind);"
+FIRST_SOCKET_FAILS = """sockets = 0;
+WebSocket = class extends WebSocket { constructor(url) { super(sockets++ ? url : `${url}-x`) } }"""
 IS_DRAWN = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(Boolean)"
 
 
@@ -98,6 +103,15 @@ def is_struck_out(tile):
     expect(tile.locator(".values b").first).to_have_css("text-decoration-line", "line-through")
 
 
+def opened_by(link):
+    """The second tab. The board, which alone sounds, must stay open."""
+    board = link.page.url
+    with link.page.expect_popup() as popup:
+        link.click()
+    assert link.page.url == board
+    return popup.value
+
+
 def sounds(page):
     eventually(lambda: page.evaluate("loudness()") > 0.3, "the alarm's sound")
 
@@ -130,7 +144,7 @@ def test_a_stroke_comes_first_and_sounds_and_the_reports_agree(
         is_struck_out(own)
 
         eventually(lambda: station.states().get(("tissox", box.case.id)) == "complete")
-        own.click()
+        page = opened_by(own)
         expect(page.locator("#episodes")).to_contain_text("brain saturation")
         expect(page.locator("#events")).to_contain_text("Case started")
         page.goto(station.url + page.get_by_text("Handover report").get_attribute("href"))
@@ -193,6 +207,33 @@ def test_blocked_sound_a_second_alarm_a_lost_box_a_lost_broker_and_a_frozen_stat
         expect(page.locator("#lost")).to_be_hidden()
 
 
+def test_a_board_stays_awake_and_with_slowed_timers_still_tells_of_a_lost_station(station, browser):
+    with tab(browser, DESKTOP) as page:
+        page.add_init_script(HIDDEN_FOR_LONG + WAKE_LOCKS)
+        page.goto(f"{station.url}/?boxes=none")
+        expect(page.locator("#empty")).to_be_visible()
+        page.evaluate("document.dispatchEvent(new Event('visibilitychange', { bubbles: true }))")
+        assert page.evaluate("locks") == ["screen", "screen"]
+        assert page.get_by_role("link", name="Cases").get_attribute("target")
+        station.process.send_signal(signal.SIGSTOP)
+        try:
+            expect(page).to_have_title(re.compile("ALARM"))
+        finally:
+            station.process.send_signal(signal.SIGCONT)
+
+
+def test_a_page_opens_no_more_websockets_until_the_server_answers(station, browser):
+    with tab(browser, DESKTOP) as page:
+        asked = []
+        page.route("**/api/board", lambda route: (asked.append(1), route.abort()))
+        page.add_init_script(FIRST_SOCKET_FAILS)
+        page.goto(f"{station.url}/?boxes=none")
+        eventually(lambda: page.evaluate("sockets") and len(asked) >= 2)
+        assert page.evaluate("sockets") == 1
+        page.unroute("**/api/board")
+        expect(page.locator("#empty")).to_be_visible()
+
+
 def test_24_boxes_fit_and_on_a_phone_a_nurse_links_one_whose_text_stays_text(
     station, listener, browser
 ):
@@ -217,7 +258,7 @@ def test_24_boxes_fit_and_on_a_phone_a_nurse_links_one_whose_text_stays_text(
 
             page.goto(board)
             shows_text("article .band")
-            page.locator("article").first.click()
+            page = opened_by(page.locator("article").first)
             shows_text("#events")
             shows_text("#episodes")
             for button, number in (("Link", "111"), ("Correct", MARKUP)):
@@ -242,7 +283,7 @@ def test_the_demo_of_a_ward_shows_real_boxes_with_their_waves(tmp_path, browser)
         page.goto(address)
         expect(page.locator("article .source")).to_have_count(2)
         expect(page.locator("article .left b")).to_have_count(2)
-        page.locator("article").first.click()
+        page = opened_by(page.locator("article").first)
         eventually(lambda: page.locator("canvas").first.evaluate(IS_DRAWN), "a wave")
         children = demo.children()
     assert demo.process.returncode == 0

@@ -10,9 +10,13 @@ const RETRY_MS = 1000;
 // A hidden tab gives up its stream, so any number may be open. One that sounds needs `whileHidden`.
 export async function follow(path, onMessage, onEnd, { whileHidden = false } = {}) {
   const isWanted = () => whileHidden || !document.hidden;
+  let greeted = true;
   for (;;) {
-    const greeted = await listen(path, onMessage, isWanted);
-    onEnd(greeted ? undefined : await refusalOf(path));
+    // A browser delays each WebSocket by seconds once many have failed, so plain HTTP goes first.
+    // It also tells why the server refuses, which a WebSocket tells no script.
+    const answer = greeted ? { ok: true } : await ask(path);
+    greeted = answer.ok && (await listen(path, onMessage, isWanted));
+    onEnd(answer.ok && !greeted ? (await ask(path)).refusal : answer.refusal);
     if (isWanted()) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     while (!isWanted()) {
       await new Promise((shown) => addEventListener("visibilitychange", shown, { once: true }));
@@ -51,15 +55,15 @@ function listen(path, onMessage, isWanted) {
   });
 }
 
-// A browser tells no script why a WebSocket was refused, so this asks again in plain HTTP.
-async function refusalOf(path) {
+async function ask(path) {
   const abort = new AbortController();
-  setTimeout(() => abort.abort(), RETRY_MS);
+  setTimeout(() => abort.abort(), 1000 * GREETING_WITHIN_S);
   try {
     const response = await fetch(path, { signal: abort.signal });
-    return response.ok ? undefined : { status: response.status, text: await response.text() };
+    const { ok, status } = response;
+    return ok ? { ok } : { ok, refusal: { status, text: await response.text() } };
   } catch {
-    return undefined;
+    return { ok: false };
   } finally {
     abort.abort();
   }

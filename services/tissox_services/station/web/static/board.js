@@ -20,6 +20,7 @@ let news = {};
 let heard_s = localNow();
 let refusal = null;
 let isLossAcknowledged = false;
+let lossTimer = null;
 
 const isStationLost = () => localNow() - heard_s > settings.live_s;
 
@@ -32,6 +33,9 @@ function onMessage(message) {
     return;
   }
   [news, heard_s, refusal, isLossAcknowledged] = [message, localNow(), null, false];
+  // In a hidden tab Chrome runs a repeating timer only once a minute, but a new one on time.
+  clearTimeout(lossTimer);
+  lossTimer = setTimeout(show, 1000 * settings.live_s + TICK_MS);
   for (const device of message.gone) boxes.delete(device);
   for (const tile of message.tiles) {
     if (!PREFIXES.some((prefix) => tile.device.startsWith(prefix))) continue;
@@ -139,12 +143,19 @@ function acknowledge(alarms) {
   }
 }
 
+// A computer that falls asleep sounds nothing. The browser ends the lock when the tab is hidden.
+function stayAwake() {
+  if (!document.hidden) navigator.wakeLock?.request("screen").catch(() => {});
+}
+
 byId("acknowledge").onclick = () => acknowledge(allSounding());
 byId("tiles").onclick = ({ target }) => {
   const tile = boxes.get(target.closest("article")?.dataset.device)?.tile;
   if (target.dataset.action === "acknowledge") acknowledge(soundingAlarms([tile]));
   if (target.dataset.action === "dismiss") post(`/api/boxes/${tile.device}/dismiss`, {});
 };
+addEventListener("visibilitychange", stayAwake);
+stayAwake();
 setInterval(show, TICK_MS);
 follow("/api/board", onMessage, onEnd, { whileHidden: true });
 buildFrame();

@@ -6,7 +6,12 @@ import { timeOfDay } from "./words.js";
 
 const PAGES = { "/": "Board", "/cases": "Cases", "/fleet": "Fleet" };
 
+const DETAILS_TAB = "tissox-details";
+
 export const SOURCES = { simulator: "Simulated", replay: "Replay" };
+
+// Only the board sounds, so its links open in a second tab, and it stays open.
+export const BESIDE_BOARD = location.pathname === "/" ? { target: DETAILS_TAB } : {};
 
 export const loginAddress = () =>
   `/login?${new URLSearchParams({ then: location.pathname + location.search })}`;
@@ -19,7 +24,11 @@ export const dateAndTime = (date) => `${date.toLocaleDateString()} ${timeOfDay(d
 // Resolves to the user, or to null if the station can't be reached.
 export async function buildFrame() {
   const links = Object.entries(PAGES).map(([href, name]) =>
-    html("a", href === location.pathname ? { href, "aria-current": "page" } : { href }, name),
+    html(
+      "a",
+      { href, ...(href === location.pathname ? { "aria-current": "page" } : BESIDE_BOARD) },
+      name,
+    ),
   );
   const icon = svg("svg", { "aria-hidden": true }, svg("use", { href: "/static/icons.svg#theme" }));
   const theme = html("button", { id: "theme", "aria-label": "Switch between day and night" }, icon);

@@ -1,7 +1,7 @@
 // Draws one box's tile.
 
 import { html, svg } from "./dom.js";
-import { SOURCES, patientAddress } from "./frame.js";
+import { BESIDE_BOARD, SOURCES, patientAddress } from "./frame.js";
 import { figure, sentence } from "./words.js";
 
 const FIGURES = { left: "Brain L", right: "Brain R", spo2: "SpO2", pulse_rate: "Pulse" };
@@ -13,7 +13,7 @@ const MOST_ALARMS = 3;
 export function tileParts(tile, trend, isLive, settings) {
   const name = html(
     tile.case ? "a" : "span",
-    tile.case ? { href: patientAddress(tile) } : {},
+    tile.case ? { href: patientAddress(tile), ...BESIDE_BOARD } : {},
     tile.device,
   );
   const about = [tile.reference, tile.patient && `Record ${tile.patient}`, ...tile.notes];
