@@ -10,14 +10,13 @@ import numpy as np
 from tissox.arrays import Floats
 from tissox.errors import InputError
 from tissox.formats.in_memory import Arrays
-from tissox.formats.snirf import MILLIMETRES_IN, optode_column
+from tissox.formats.snirf import HDF5_DAMAGE, MILLIMETRES_IN, optode_column
 from tissox.formats.stamps import LONGEST_GAP_S
 
 _FIELDS = ("Lambda", "SrcPos", "DetPos", "MeasList")
 _LARGEST_BYTES = 1_000_000_000  # MATLAB's format can only be read whole
 # Pairs lie 1 to 6 cm apart, so the usual distance shows the unit where the file gives none.
 _LONGEST_IN_CM = 9.0
-_DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, zlib.error)
 
 
 def read_nirs(path: Path) -> Arrays:
@@ -30,7 +29,7 @@ def read_nirs(path: Path) -> Arrays:
         return _arrays(path, *_load(path))
     except InputError:
         raise
-    except (*_DAMAGE, MatReadError):
+    except (*HDF5_DAMAGE, zlib.error, MatReadError):
         raise InputError(
             f"{path} is not a Homer file with d, t and SD, or is damaged: export it again"
         ) from None
@@ -56,7 +55,7 @@ def _arrays(path: Path, light: Floats, times: Floats, probe: dict[str, Any], uni
     wavelengths = np.ravel(probe["Lambda"])
     sources, detectors, pairs = (np.atleast_2d(probe[name]) for name in _FIELDS[1:])
     source, detector, wavelength = pairs[:, [0, 1, 3]].astype(int).T
-    light = np.asarray(light, float).reshape(len(light), -1)
+    light = light.astype(float, casting="same_kind", copy=False).reshape(len(light), -1)
     steps_s = np.diff(time_s)
     is_rising = ((steps_s > 0) & (steps_s < LONGEST_GAP_S)).all()
     if light.shape != (len(time_s), len(pairs)) or pairs[:, [0, 1, 3]].min() < 1 or not is_rising:

@@ -23,6 +23,10 @@ _MODULATED_LIGHT = 101  # a frequency-domain instrument's amplitude
 MILLIMETRES_IN = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "um": 1e-3, "μm": 1e-3}
 _LIKELY_UNITS = {"TimeUnit": "s or ms", "LengthUnit": "m, cm or mm"}
 _CHUNK_SAMPLES = 4096
+HDF5_DAMAGE = (
+    *(OSError, LookupError, ValueError, TypeError),
+    *(RuntimeError, AttributeError, OverflowError),
+)
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,11 @@ class _Place:
 class Snirf:
     """A `Source` of the first run's channels, named as MNE names them: `S1_D2 760`."""
 
-    notes = ()
-
     def __init__(self, path: Path) -> None:
         self._path = path
         with self._opened() as file:
             nirs = file["nirs" if "nirs" in file else "nirs1"]
+            runs = len(_numbered(file, "nirs"))
             tags = {name: _text(tag) for name, tag in nirs["metaDataTags"].items() if _is_set(tag)}
             if tags.get(VERSION_TAG, VERSION) != VERSION:
                 raise InputError(f"{path} is from a later Tissox: update this one")
@@ -60,6 +63,7 @@ class Snirf:
         self.columns = [column for column, _ in found]
         self._places = [place for _, place in found]
         self.start = _start(tags)
+        self.notes = [f"{path.name}: only the first of its {runs} runs is read."] * (runs > 1)
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -71,7 +75,7 @@ class Snirf:
                 yield file
         except InputError:
             raise
-        except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError):
+        except HDF5_DAMAGE:
             raise InputError(
                 f"{self._path} is not SNIRF, or is damaged or incomplete: export it again"
             ) from None
@@ -137,7 +141,7 @@ class _Cursor:
         rows = slice(self.done, self.done + len(time_s))
         self.done = rows.stop
         values = np.column_stack([table[rows, column] for table, column in self._tables])
-        values = values + self._offsets
+        values = values.astype(float, casting="same_kind") + self._offsets
         return stamps.repaired(Samples(time_s, np.where(np.isfinite(values), values, np.nan)))
 
 
@@ -146,8 +150,12 @@ def _is_set(item: Any) -> bool:
 
 
 def _text(dataset: Any) -> str:
-    value = np.ravel(dataset[()])[0]
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    parts = [
+        each.decode(errors="replace") if isinstance(each, bytes) else str(each)
+        for each in np.ravel(dataset[()])
+    ]
+    is_in_letters = all(len(part) <= 1 for part in parts)  # or "mm" would be read as metres
+    return ("".join(parts) if is_in_letters else parts[0]).strip()
 
 
 def _numbered(group: Any, stem: str) -> list[Any]:
@@ -185,8 +193,10 @@ def _measurements(nirs: Any, unit_mm: float) -> list[tuple[Column, _Place]]:
     wavelengths = np.ravel(probe["wavelengths"])
     space = "3D" if "sourcePos3D" in probe and np.any(probe["detectorPos3D"]) else "2D"
     sources, detectors = (
-        np.atleast_2d(probe[f"{end}Pos{space}"]) for end in ("source", "detector")
+        np.atleast_2d(probe[f"{end}Pos{space}"]).astype(float) for end in ("source", "detector")
     )
+    if not {sources.shape[1], detectors.shape[1]} <= {int(space[0]), 3}:
+        raise ValueError("each optode needs a row")
     found: dict[int, list[tuple[Column, _Place]]] = {RAW_LIGHT: [], _MODULATED_LIGHT: []}
     for data in _numbered(nirs, "data"):
         offsets = np.ravel(data.get("dataOffset", ()))

@@ -1,5 +1,6 @@
 """WAV files and streams, as a sound card records a laser Doppler probe's two detectors."""
 
+import re
 import struct
 import sys
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _ENCODINGS = {(_INTEGER, 16), (_INTEGER, 24), (_INTEGER, 32), (_FLOAT, 32), (_FLOAT, 64)}
 _UNKNOWN_SIZE = 0x7FFF0000  # a program that can't seek back states 0, or at least this
 _LARGEST_PART_BYTES = 1 << 24
+_PART_NAME = re.compile(rb"(?!RIFF)[A-Za-z0-9_ ]{4}")  # of a part after the samples, such as LIST
 _HIGHEST_RATE_HZ = 1_000_000
 _AT_FULL_SCALE = 2.0**-15  # a card of 16 or 24 bits may fill wider samples, and stops this short
 
@@ -29,16 +31,17 @@ class Wav:
     """A `Source` whose columns are named 1 and 2, in fractions of full scale."""
 
     start = None
-    notes = ()
 
     def __init__(self, path: Path, stream: BinaryIO | None = None) -> None:
         """`stream` is the pipe that `path` names, already open."""
         self._path, self._stream = path, stream
+        self.notes: list[str] = []
         if self._stream:
             self._read_header(self._stream)
         else:
             with self._path.open("rb") as file:
                 self._read_header(file)
+                self._note_surplus(file)
         self.columns = [
             Column(
                 str(number),
@@ -73,6 +76,18 @@ class Wav:
         if not (consistent and 0 < width <= 64 and 0 < rate_hz <= _HIGHEST_RATE_HZ):
             raise self._damaged()
         self._kind, self._width, self._rate_hz, self._bits = kind, width, rate_hz, bits
+
+    def _note_surplus(self, file: BinaryIO) -> None:
+        """A recorder that is killed leaves the length that it last wrote."""
+        end = file.tell() + self._size + self._size % 2
+        if (surplus := self._path.stat().st_size - end) > 0:
+            file.seek(end)
+            surplus_s = 8 * surplus / (self._width * self._bits * self._rate_hz)
+            if not _PART_NAME.match(file.read(4)) and surplus_s >= 0.1:
+                self.notes.append(
+                    f"{self._path.name} holds {surplus_s:.1f} s more than its header states, "
+                    "which are left out: mend the header with sox --ignore-length."
+                )
 
     def _damaged(self) -> InputError:
         return InputError(f"{self._path} has a damaged WAV header: record or copy it again")

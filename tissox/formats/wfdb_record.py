@@ -1,5 +1,6 @@
 """Reads PhysioNet's WFDB records, a few thousand frames at a time, with the `wfdb` library."""
 
+import re
 import shutil
 import weakref
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from tissox.formats import names
 from tissox.formats.source import Chunk, Column, Samples
 
 _CHUNK_FRAMES = 32768  # the library parses the header again for each
+_RATE, _GAIN = r"\d*(\.\d*)?", r"-?\d*(\.\d*)?(e[-+]?\d+)?"  # what it reads rightly
 # The format has no place for a wavelength, but its databases name these signals alike.
 _RED, _INFRARED = "peripheral_left_660nm", "peripheral_left_880nm"
 _USUAL_CHANNELS = ({"red": _RED, "ir": _INFRARED}, {"pleth": _INFRARED}, {"ppg": _INFRARED})
@@ -39,6 +41,18 @@ def _link_in_lower_case(header: Path, folder: Path) -> Path:
     link.unlink()  # it may be another record's, whose name differs only in case
     link.symlink_to(header)
     return link
+
+
+def _check_numbers(header: Path) -> None:
+    """The library reads a number as far as it can: a rate of 62,5 as 62 Hz, and 1e2 as 1 Hz."""
+    lines = (line.split() for line in header.read_text("ascii", "ignore").splitlines())
+    rows = [fields for fields in lines if fields and not fields[0].startswith("#")]
+    for place, fields in enumerate(rows):
+        number = re.split(r"[(/]", fields[2])[0] if len(fields) > 2 else ""
+        if not re.fullmatch(_GAIN if place else _RATE, number):
+            raise InputError(
+                f"{header.name} has the number {number[:40]}: write it with digits and a point"
+            )
 
 
 class WfdbRecord:
@@ -68,6 +82,7 @@ class WfdbRecord:
                 for rate_hz in [self._frame_hz * self._per_frame[place]]
             ]
             self.start = header.base_datetime and header.base_datetime.replace(tzinfo=UTC)
+        _check_numbers(path)
 
     def usual_columns(self) -> dict[str, str]:
         """Red and infrared light if there is any, or else the pleth, as the left limb's."""

@@ -62,6 +62,51 @@ def test_snirf_steady_light_comes_before_its_modulated_twin(tmp_path):
     np.testing.assert_array_equal(light.values, SOUND[:5000, 1:])
 
 
+def replaced(path, changes):
+    with h5py.File(path, "a") as file:
+        for name, value in changes.items():
+            del file[f"nirs1/{name}"]
+            file[f"nirs1/{name}"] = value
+    return path
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"metaDataTags/LengthUnit": [b"c", b"m"], "metaDataTags/TimeUnit": [[b"m"], [b"s"]]},
+        {"probe/sourcePos2D": np.uint16([[0, 0]]), "probe/detectorPos2D": np.uint16([[3, 4]])},
+    ],
+)
+def test_snirf_units_in_single_letters_and_unsigned_positions(tmp_path, changes):
+    path = replaced(foreign_snirf(tmp_path / "a.snirf"), changes)
+    _, (light,), until_s = read_all(path, {"S1_D1": "cerebral_left"})
+    assert (light.channels[0].name, until_s) == ("cerebral_left_850nm_50mm", 500)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"probe/sourcePos2D": [[0.0], [0.0]], "probe/detectorPos2D": [[3.0], [4.0]]},
+        {"data1/measurementLists/sourceIndex": [1, np.inf]},
+        {"data1/dataTimeSeries": SOUND[:5000] * 1j},
+    ],
+)
+def test_snirf_with_turned_positions_or_impossible_numbers_is_refused(tmp_path, changes):
+    path = replaced(foreign_snirf(tmp_path / "a.snirf"), changes)
+    assert "damaged" in refused(path, {"S1_D1": "cerebral_left"})
+
+
+def test_runs_and_samples_that_are_left_out_are_noted(tmp_path):
+    with h5py.File(path := foreign_snirf(tmp_path / "a.snirf"), "a") as file:
+        file.copy("nirs1", "nirs2")
+    assert "first of its 2 runs" in read_all(path, {"S1_D1": "cerebral_left"})[0].notes[0]
+    wavfile.write(path := tmp_path / "a.wav", 48_000, SOUND.astype("f4"))
+    assert not read_all(path)[0].notes
+    with path.open("ab") as file:  # as a recorder that was killed before it renewed the header
+        file.write(SOUND.astype("f4").tobytes())
+    assert "0.8 s more than its header states" in read_all(path)[0].notes[0]
+
+
 def test_snirf_faults_are_named(tmp_path):
     path = tmp_path / "a.snirf"
     assert "--column S1_D1=cerebral_left" in refused(foreign_snirf(path))

@@ -100,3 +100,27 @@ def test_a_wfdb_record_may_be_named_in_capitals(tmp_path, name):
     for file in list(tmp_path.iterdir()):
         file.rename(tmp_path / file.name.upper())
     np.testing.assert_allclose(read_all(tmp_path / name)[1][0].values[:, 0], PLETH[:999])
+
+
+@pytest.mark.parametrize(
+    ("rate", "gain", "wrong"),
+    [
+        ("62,5", "200", "62,5"),
+        ("1e2", "200", "1e2"),
+        ("-100", "200", "-100"),
+        ("100", "2,5", "2,5"),
+    ],
+)
+def test_a_number_that_the_wfdb_library_would_misread_is_refused(tmp_path, rate, gain, wrong):
+    (tmp_path / "a.dat").write_bytes(bytes(200))
+    (path := tmp_path / "a.hea").write_text(
+        f"a 1 {rate} 100\na.dat 16 {gain}/NU 16 0 0 0 0 PLETH\n"
+    )
+    assert f"has the number {wrong}:" in refused(path)
+
+
+def test_complex_light_in_a_homer_file_is_refused(tmp_path):
+    probe = {"Lambda": 760, "SrcPos": [0, 0, 0], "DetPos": [30, 0, 0], "MeasList": [1, 1, 1, 1]}
+    with (path := tmp_path / "a.nirs").open("wb") as file:
+        savemat(file, {"d": np.full(50, 1 + 1j), "t": np.arange(50.0), "SD": probe})
+    assert "not a Homer file" in refused(path, {"S1_D1": "cerebral_left"})
