@@ -15,9 +15,9 @@ NOWHERE = {"amqtt", "h5py", "jinja2", "openpyxl", "pytest", "rich", "scipy", "sq
         (["dsp.service"], set()),
         (["calibration.service"], {"numpy"}),
         (["telemetry.service"], {"numpy"}),
-        (["recorder.service"], {"numpy"}),
+        (["recorder.service"], {"numpy", "hashlib"}),
         (["console.service", "console.web.site"], {"numpy"}),
-        (["runtime.supervisor"], {"numpy"}),
+        (["runtime.supervisor"], {"numpy", "hashlib"}),
     ],
 )
 def test_a_process_imports_nothing_heavy(modules, unwanted):

@@ -9,13 +9,13 @@ and the paper gives its absorptions only in a figure, so the blood content here 
 import json
 from dataclasses import dataclass, fields
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
 from tissox.arrays import Floats
 from tissox.errors import InputError
 from tissox.optics import spectra
+from tissox.optics.spectra import DATA
 
 THICKNESS_MM, ANISOTROPY, REFRACTIVE_INDEX = 10.0, 0.8, 1.4
 BACKGROUND_PER_MM = 0.01
@@ -55,7 +55,7 @@ class Slab:
 @cache
 def shipped_slab() -> Slab:
     """The table that `tissox optics build-slab` makes."""
-    tables = json.loads((files("tissox.optics") / "data" / "slab.json").read_text("utf-8"))
+    tables = json.loads((DATA / "slab.json").read_text("utf-8"))
     return Slab(*(np.array(tables[field.name]) for field in fields(Slab)))
 
 

@@ -1,7 +1,7 @@
 """Absorption of the body's chromophores, in 1/mm. The data files name their sources."""
 
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from tissox.arrays import Floats
 from tissox.errors import InputError
 
+DATA = Path(__file__).parent / "data"
 RANGE_NM = (430.0, 1000.0)  # where all three tables have data
 BLOOD_HAEMOGLOBIN_UM = 150 / 64_500 * 1e6  # 150 g/l at 64,500 g/mol
 
@@ -17,7 +18,7 @@ _PER_MM_UM = np.log(10) * 1e-7  # from the tabulated 1/(cm·M), base 10
 
 @cache
 def _table(name: str) -> Floats:
-    with (files("tissox.optics") / "data" / f"{name}.txt").open(encoding="utf-8") as lines:
+    with (DATA / f"{name}.txt").open(encoding="utf-8") as lines:
         return np.loadtxt(lines).T
 
 

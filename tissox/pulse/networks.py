@@ -7,7 +7,7 @@ The rate network is one perceptron that is applied to every candidate rate.
 
 from collections.abc import Mapping
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,7 @@ class Weights:
 
 @cache
 def weights() -> Weights:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as arrays:
+    with np.load(Path(__file__).with_name("weights.npz")) as arrays:
         return Weights(arrays)
 
 

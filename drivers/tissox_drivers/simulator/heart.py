@@ -105,8 +105,9 @@ class Heart:
 
     def _around(self, time_s: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
         """The numbers and onsets of the beats near some times, and which one each time is in."""
-        nearest = np.unique(np.floor(self._scenario.cycles("pulse_rate", time_s)))
-        numbers = np.unique(nearest[:, None] + np.arange(-_REACH, _REACH + 1))
+        nearest = set(np.floor(self._scenario.cycles("pulse_rate", time_s)).tolist())
+        near = {number + apart for number in nearest for apart in range(-_REACH, _REACH + 1)}
+        numbers = np.array(sorted(near))
         onsets_s = self._onsets_s(numbers)
         return numbers, onsets_s, np.searchsorted(onsets_s, time_s, side="right") - 1
 

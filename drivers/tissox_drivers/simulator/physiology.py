@@ -96,7 +96,7 @@ class TissueSite:
                 brain_shape(value) if bed == "brain" else skin_shape(value * self._dicrotic),
                 np.interp(time_s, times_s, values == value),
             )
-            for value in np.unique(values)
+            for value in sorted(set(values.tolist()))
         ]
 
     def blood(self, bed: str, time_s: Floats) -> Blood:

@@ -1,6 +1,6 @@
 """The messages that a publisher keeps for its readers."""
 
-import secrets
+import os
 from collections import deque
 
 WINDOW = 16  # how many messages a reader takes ahead of what it has confirmed
@@ -12,14 +12,15 @@ class Backlog:
     """Encoded messages, numbered from `first` up to but not including `end`."""
 
     def __init__(self, length: int) -> None:
-        self.epoch = secrets.token_hex(8)
+        self.epoch = os.urandom(8).hex()
         self.first = self.end = 0
         self._length = length
         self._bodies: deque[bytes] = deque()
         self._bytes = 0
 
     def append(self, body: bytes) -> None:
-        self._bodies.append(body)
+        # A copy, since msgspec's bytes keep the spare room of its buffer, up to a half more.
+        self._bodies.append(bytes(memoryview(body)))
         self._bytes += len(body)
         self.end += 1
         # However large the messages, a whole window stays: a replay relies on it.

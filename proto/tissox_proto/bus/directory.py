@@ -2,9 +2,9 @@
 
 import contextlib
 import fcntl
-import hashlib
 import os
 import stat
+import zlib
 from pathlib import Path
 
 from tissox_proto.errors import SetupError
@@ -23,8 +23,8 @@ def default_run_dir(state_dir: Path) -> Path:
 
 def spare_run_dir(state_dir: Path) -> Path:
     """In memory, for a state folder that can't be written. It is used while it exists."""
-    digest = hashlib.sha256(os.fsencode(state_dir.resolve() / "run")).hexdigest()[:16]
-    return Path("/dev/shm" if Path("/dev/shm").is_dir() else "/tmp", f"tissox-{digest}")
+    digest = zlib.crc32(os.fsencode(state_dir.resolve()))  # hashlib costs each process 1 MB
+    return Path("/dev/shm" if Path("/dev/shm").is_dir() else "/tmp", f"tissox-{digest:08x}")
 
 
 def socket_address(run_dir: Path, service: str) -> str:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import secrets
 import signal
 import subprocess
 import sys
@@ -38,7 +37,7 @@ class Processes:
         self._lifeline = os.pipe()
         self.environment = os.environ | {
             lifeline.PIPE_VARIABLE: str(self._lifeline[0]),
-            lifeline.SESSION_VARIABLE: secrets.token_hex(8),
+            lifeline.SESSION_VARIABLE: os.urandom(8).hex(),
         }
         said, self._say = os.pipe()
         self._relay = threading.Thread(target=_relay, args=(said,), daemon=True)

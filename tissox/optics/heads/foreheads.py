@@ -10,7 +10,6 @@ The shipped model is of eight adults from scatterBrains (Wu, Horstmeyer and Carp
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from importlib.resources import files
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -20,9 +19,10 @@ from numpy.typing import NDArray
 from tissox.arrays import Floats
 from tissox.errors import InputError
 from tissox.optics.heads.model import Term, products, radial_basis, term_cost, terms_within
+from tissox.optics.spectra import DATA
 
 FORMAT_VERSION = 1
-SHIPPED = Path(str(files("tissox.optics") / "data" / "foreheads.npz"))
+SHIPPED = DATA / "foreheads.npz"
 
 Indices = NDArray[np.intp]
 

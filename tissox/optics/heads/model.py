@@ -8,7 +8,6 @@ import json
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib.resources import files
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import TypeVar
@@ -19,9 +18,10 @@ from numpy.typing import ArrayLike, NDArray
 from tissox.arrays import Floats
 from tissox.errors import InputError
 from tissox.optics.heads.population import CSF, GREY, Heads
+from tissox.optics.spectra import DATA
 
 FORMAT_VERSION = 1
-SHIPPED = Path(str(files("tissox.optics") / "data" / "heads.json"))
+SHIPPED = DATA / "heads.json"
 
 WAVELENGTHS_NM = (650.0, 950.0)
 DISTANCES_MM = (8.0, 45.0)
