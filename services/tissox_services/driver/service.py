@@ -20,6 +20,7 @@ from tissox_services.runtime.loop import Service
 from tissox_services.runtime.wire import probe_info
 
 _WAIT_FOR_OTHERS_S = 20.0
+_REST_S = 0.04  # simulating the next batch at once would take a core from the readers of this one
 _REWIND_S = 30  # after a restart, what dsp may have missed is sent again
 _KINDS: dict[str, SourceKind] = {
     "hardware": "hardware",
@@ -51,6 +52,7 @@ class Driver(Service):
         self._batch: Batch | None = None
         self._framer: LightFramer | None = None
         self._until_s = 0.0
+        self._rest_until_s = -math.inf
         self._ended = False
 
     @property
@@ -61,6 +63,8 @@ class Driver(Service):
         stream = self._stream or self._begin(now_s)
         if stream is None or self._ended or not (self._live or self._publisher.has_room(LIGHT)):
             return math.inf
+        if now_s < self._rest_until_s:
+            return self._rest_until_s - now_s
         over = self._until_s >= (self._config.source.duration_s or math.inf)
         self._batch = None if over else self._batch or self._source.read()
         if self._batch is None:
@@ -72,6 +76,8 @@ class Driver(Service):
             return due_s - now_s
         self._publish(stream, self._batch)
         self._batch = None
+        if self._live and self._kind != "hardware":
+            self._rest_until_s = due_s + _REST_S / self._config.source.speed
         return 0.0
 
     def problems(self) -> dict[str, str]:

@@ -91,9 +91,9 @@ def run_service(name: str, config: Config) -> None:
                     beat_s, finished = (now_s // HEARTBEAT_S + 1) * HEARTBEAT_S, service.finished
                     bus.publisher.publish(HEARTBEATS[name], _heartbeat(service, bus, lock, now_s))
                     systemd.notify("WATCHDOG=1")
-                if now_s >= released_s + _RELEASE_MEMORY_EVERY_S:
-                    released_s = now_s
-                    release_free_memory()
+                    if now_s >= released_s + _RELEASE_MEMORY_EVERY_S:
+                        released_s = now_s
+                        release_free_memory()
                 bus.poll(min(wait_s, beat_s - now_s))
             systemd.notify("STOPPING=1")
     lock.release()
