@@ -25,7 +25,7 @@ _NOISY_TURNS = 0.5  # of fourth differences change sign: 0.8 in white noise, few
 _NOISY_STEPS = 3.5  # their median, in steps of the quantisation: rounding alone gives 2
 _SHARED_NOISE = 0.02  # the share of its noise that a scaled copy may have of its own
 _COPY_NOISE = 0.1  # of its swing: the white noise by which a second conversion may differ
-_FEWEST_FOR_NOISE = 60  # samples; with fewer, neighbouring channels of a real head look as alike
+_FEWEST_FOR_NOISE = 45  # samples: as many as the slowest light has when its SpO2 is first shown
 _SINE_S = 5  # no longer than the pulse path takes to show a rate
 _SINE_HZ = (0.4, 5.0)  # what could pass for a pulse
 _SINE_IMPURITY = 0.003  # of its power; the roundest patient's pleth that was measured has more
@@ -126,12 +126,13 @@ class DeadSignalDetector:
     def _copies(self, recent: Floats) -> set[int]:
         if self._alike_s >= _REPEAT_S and _share_their_noise(recent):
             return set(range(len(recent)))
+        longer = self._history[:, -max(self._repeat, _FEWEST_FOR_NOISE) :]
         return {
             channel
             for one, other in _near_in_level(recent)
             if (
                 recent[one].tobytes() == recent[other].tobytes()
-                or _differ_by_noise(recent[one], recent[other])
+                or _differ_by_noise(longer[one], longer[other])
             )
             and len(np.unique(recent[one])) >= _FEWEST_LEVELS
             for channel in (one, other)

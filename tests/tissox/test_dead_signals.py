@@ -107,6 +107,14 @@ def test_a_frozen_brain_probe_shows_no_saturation_until_it_lives_again(columns):
     assert rows[-1]["sto2"] == pytest.approx(rows[9]["sto2"], abs=2)
 
 
+@pytest.mark.parametrize("rate_hz", [8, 10, 15, 25])
+def test_one_input_converted_twice_gives_no_spo2_at_any_rate(rate_hz):
+    time_s, samples = fingertip(20, rate_hz)
+    twice = samples[:, [1, 1]] + np.random.default_rng(0).normal(0, 9, samples.shape)
+    rows = values(*as_recording(time_s, twice, rate_hz))
+    assert {row["spo2"] for row in rows} == {Reason.WARMING_UP, Reason.FROZEN}
+
+
 def test_constant_light_is_frozen_from_the_start_only_on_hardware():
     constant = as_recording(TIME_S, np.broadcast_to(LIVE[0], LIVE.shape))
     assert not dead_seconds(*constant)

@@ -119,7 +119,7 @@ def _copied_pair(windows: Floats) -> tuple[int, int] | None:
     """Two channels that nearly coincide in most windows, so that a note can name them.
 
     This only advises, and so is looser than `dead_signals`, which withholds values. That must
-    prove from 3 s that the difference is white noise, which it can't do under 20 Hz.
+    prove that the difference is white noise.
     """
     for one, other in combinations(range(min(windows.shape[2], 8)), 2):
         apart = np.abs(windows[..., one] - windows[..., other]).max(axis=1)
