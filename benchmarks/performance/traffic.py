@@ -10,7 +10,7 @@ from tests.support.broker import Listener, Mosquitto
 from tests.support.network import Proxy
 from tests.support.waiting import wait_until
 
-WARM_UP, READINGS = 15, 30
+WARM_UP, READINGS = 40, 30  # after the first breathing rate, as nearly all of an hour is
 
 
 def section():

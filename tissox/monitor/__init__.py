@@ -5,10 +5,11 @@ later one, so they can run side by side.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 from tissox.coefficients import Coefficients
 from tissox.light import Batch, Light, Probe
+from tissox.monitor.estimators import Anchored
 from tissox.monitor.methods import Methods
 from tissox.monitor.probe import Measurement, ProbeEstimators
 from tissox.monitor.pulse_and_tissue import PulseAndTissueEstimators
@@ -16,12 +17,6 @@ from tissox.monitor.screening import Screener
 from tissox.seconds import seconds
 
 __all__ = ["Measurement", "Methods", "Monitor", "measure"]
-
-
-class _Anchored(Protocol):
-    def checkpoint(self) -> dict[str, Any]: ...
-
-    def restore(self, state: Mapping[str, Any]) -> None: ...
 
 
 class Monitor:
@@ -66,8 +61,8 @@ class Monitor:
             if key in state:
                 each.restore(state[key])
 
-    def _anchored(self, name: str) -> dict[str, _Anchored]:
-        return {**self._pulse_and_tissue.anchored(name), **self._estimators[name].anchored()}
+    def _anchored(self, name: str) -> dict[str, Anchored]:
+        return {**self._pulse_and_tissue.anchored(name), **self._estimators[name].anchored}
 
 
 def measure(

@@ -12,14 +12,13 @@ import numpy as np
 
 from tissox.coefficients import Coefficients
 from tissox.light import Probe
+from tissox.monitor.estimators import Anchored
 from tissox.monitor.methods import Methods
 from tissox.monitor.screening import Screened
 from tissox.monitor.withholding import withhold
 from tissox.oximetry.spo2 import spo2_curve
 from tissox.oximetry.tissue import TissueOximeter, tissue_oximeter
 from tissox.pulse.analyser import Pulse, PulseAnalyser
-from tissox.pulse.probe import ProbePulse
-from tissox.pulse.wiring import WiringCheck
 from tissox.reasons import Estimate
 
 _NO_PULSE_PATH = Pulse(values={}, quality=1.0, moving=False, beats_s=(), waveform=np.empty(0))
@@ -52,9 +51,9 @@ class PulseAndTissueEstimators:
             checked = coefficients.wavelengths_nm or coefficients.spo2_curve
             self._pulse.restart(replace(probe, wavelengths_verified=True) if checked else probe)
 
-    def anchored(self, name: str) -> dict[str, TissueOximeter | WiringCheck | ProbePulse]:
+    def anchored(self, name: str) -> dict[str, Anchored]:
         """Those of a probe that remember more than the last minute of light."""
-        found: dict[str, TissueOximeter | WiringCheck | ProbePulse] = {}
+        found: dict[str, Anchored] = {}
         if (oximeter := self._oximeters[name]) is not None:
             found["oximeter"] = oximeter
         if name in self._led_probes:
