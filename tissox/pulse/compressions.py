@@ -1,157 +1,200 @@
-"""Recognises chest compressions, whose wave in the light is no pulse."""
+"""Follows a patient through an arrest and its resuscitation, so that no stroke is a pulse.
 
-import math
+A blunt pulse looks like strokes in the light, and a walk does in the acceleration. So what
+`strokes.py` finds counts as compressions only where the state of the circulation allows it:
 
-import numpy as np
+    state            is entered on                              strokes count in
+    UNKNOWN          the start; OWN_PULSE lapsing               acceleration
+    OWN_PULSE        a pulse (from the states below: for 6 s)   nothing
+    SUSPECTED        a run of strokes that stops dead           acceleration
+    ARREST           still light with no pulse                  acceleration, light
+    OBSCURED_ARREST  SUSPECTED, ARREST or PAUSE lapsing         acceleration, a run in the light
+    COMPRESSIONS     strokes that count                         acceleration, light
+    PAUSE            their end; another probe's compressions;   acceleration, light
+                     a second dead stop
 
-from tissox.arrays import Floats
+From SUSPECTED down, a rate that may be the strokes' is withheld even when they are not recognised.
+"""
+
+from collections.abc import Mapping
+from enum import StrEnum, auto
+from typing import Any
+
 from tissox.pulse import parameters as p
+from tissox.pulse import strokes
 from tissox.pulse.cleaning import Shaking
-from tissox.pulse.indices import perfusion, skewness
 from tissox.pulse.lasting import Lasting
 from tissox.pulse.optode import Window
-from tissox.pulse.pleth import WINDOW
 
-_CELLS = p.STROKES_S * p.GRID_HZ
-_LOWEST, _HIGHEST = p.COMPRESSION_RATES
-_SHORTEST, _LONGEST = round(60 * p.GRID_HZ / _HIGHEST), round(60 * p.GRID_HZ / _LOWEST)
+
+class Circulation(StrEnum):
+    UNKNOWN = auto()
+    OWN_PULSE = auto()
+    SUSPECTED = auto()  # either a rescuer stopped for breaths, or a blunt pulse missed some beats
+    ARREST = auto()
+    OBSCURED_ARREST = auto()  # no pulse has returned, but the light is no longer still
+    COMPRESSIONS = auto()
+    PAUSE = auto()
+
+
+UNKNOWN, OWN_PULSE, SUSPECTED, ARREST, OBSCURED_ARREST, COMPRESSIONS, PAUSE = Circulation
+
+# The seconds after which a state that nothing renews gives way, and to what.
+_LAPSES = {
+    OWN_PULSE: (p.WINDOW_S, UNKNOWN),
+    SUSPECTED: (p.CYCLE_S, OBSCURED_ARREST),
+    ARREST: (2 * p.STROKES_S, OBSCURED_ARREST),
+    PAUSE: (p.PAUSE_S, OBSCURED_ARREST),
+}
+_NO_ARREST = UNKNOWN, OWN_PULSE
+_ARRESTED = ARREST, OBSCURED_ARREST
+_RESUSCITATION = COMPRESSIONS, PAUSE
+_LIGHT_COUNTS = _ARRESTED + _RESUSCITATION
 
 
 class CompressionDetector(Lasting):
-    """Strokes repeat evenly at a rescuer's pace, in someone who has no pulse of their own.
-
-    In the acceleration they lie along one line, and have no rhythm at half or twice their rate, as
-    the arms and the feet of a walker or a runner have. In the light alone they count only after an
-    arrest or a pause, and if the wave has neither the colour nor the quick rise of arterial blood.
-    """
+    """Each second calls `update`, and then `accepts` if beats were sought."""
 
     LASTING = (
-        "_found_s",
+        "state",
+        "_state_s",
+        "_pulse_s",
+        "_still_s",
         "_own_rate",
-        "_lost_s",
-        "_since_own_s",
-        "_since_strokes_s",
-        "_stroke_g",
-        "_light_rate",
+        "_light_pace",
+        "_strokes_g",
     )
 
     def __init__(self) -> None:
-        self._found_s = 0  # seconds on end with a rate
+        self.state: Circulation = UNKNOWN
+        self._state_s = 0  # since it was entered or renewed
+        self._pulse_s = 0  # on end with a pulse, in this state
+        self._still_s = 0  # of still light with no pulse, less the restless ones since
         self._own_rate = 0.0  # of the last pulse that was the patient's own
-        self._lost_s = 0  # of quiet light with no pulse since then
-        self._since_own_s = self._since_strokes_s = self._since_pause_s = math.inf
-        self._stroke_g = math.inf
-        self._light_rate = 0.0  # of the last strokes that only the light showed
-        self._jolted = False  # the acceleration has strokes, whether or not they are compressions
+        # This resuscitation's last strokes in the light, and in the acceleration. 0 if none.
+        self._light_pace = self._strokes_g = 0.0
+        self._shaking_pace: float | None = None  # in this second, be it compressions or a walk
         self.rate: float | None = None  # per minute, in a second that has compressions
 
-    def update(self, window: Window, shaking: Shaking | None) -> bool:
-        """Whether the newest second has compressions."""
-        self._since_own_s += 1
-        self._since_strokes_s += 1
-        self._since_pause_s = 0 if _has_paused(window) else self._since_pause_s + 1
-        self.rate = None if shaking is None else _rate_of_acceleration(shaking)
-        self._jolted = bool(self.rate)
-        has_pulse = self._since_own_s < p.WINDOW_S and self._lost_s < p.STROKES_S
-        # Before the first pause, strokes can pass for a pulse, but only for one at their pace.
-        surely_has_pulse = has_pulse and not _LOWEST < self._own_rate < _HIGHEST
-        paused = self._since_pause_s < p.PAUSE_S and not surely_has_pulse
-        if self.rate and shaking is not None:
-            self._stroke_g = shaking.size_g(p.STROKES_S)
-            if has_pulse:
-                self.rate = None
-        elif paused or self._lost_s >= p.ARREST_S:
-            rate = _rate_of_light(window, WINDOW)
-            # A probe that slipped finds the old pulse again.
-            old = abs((rate or 0) - self._own_rate) < p.RATE_TOLERANCE
-            if rate and self._may_be_strokes(rate, window) and (paused or not old):
-                self.rate = self._light_rate = rate
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self.state = Circulation(self.state)
+
+    def update(self, window: Window, shaking: Shaking | None, seen_by_others: bool) -> bool:
+        """Whether this probe's own signals show compressions in the newest second."""
+        self._state_s += 1
+        if (lapse := _LAPSES.get(self.state)) and self._state_s >= lapse[0]:
+            self._enter(lapse[1])
+
+        self.rate = None
+        self._shaking_pace = strokes.pace_of_acceleration(shaking) if shaking else None
+        if shaking and self._shaking_pace and self.state is not OWN_PULSE:
+            self.rate, self._strokes_g = self._shaking_pace, shaking.size_g(p.STROKES_S)
+        elif self.state in _LIGHT_COUNTS and (pace := self._pace_in_light(window)):
+            self.rate = self._light_pace = pace
+
         if self.rate:
-            self._since_strokes_s = self._found_s = 0
+            self._enter(COMPRESSIONS)
             return True
-        # After a pause for breaths, the first strokes need not wait to be counted.
-        under_way = self._since_strokes_s < min(p.PAUSE_S, self._since_own_s)
-        return under_way and shaking is not None and shaking.size_g(1) > self._stroke_g / 2
+        if self.state is not PAUSE:
+            if self.state is COMPRESSIONS or seen_by_others:
+                self._enter(PAUSE)
+            elif self._has_stopped_dead(window):
+                self._note_dead_stop()
+        # After a pause, shaking as hard as the last strokes need not wait to be counted.
+        return shaking is not None and 0 < self._strokes_g / 2 < shaking.size_g(1)
 
     def accepts(
-        self, rate: float | None, other_rate: float | None, lost: bool, window: Window
+        self, rate: float | None, other_rate: float | None, pulseless: bool, window: Window
     ) -> bool:
         """Note the rates that this probe and the others found. False if this one may be strokes."""
-        doubted = False
-        if rate and self._lost_s >= p.ARREST_S and _LOWEST < rate < _HIGHEST:
-            # Strokes take some seconds to be recognised, and are not recognised in every second.
-            doubted = self._since_strokes_s < p.PAUSE_S and self._may_be_strokes(rate, window)
-        rate = (None if doubted else rate) or other_rate
-        self._found_s = self._found_s + 1 if rate else 0
-        swing = perfusion(window.slope[-2 * p.GRID_HZ :].cumsum()) if rate is None else math.inf
-        self._lost_s += p.DEAD_SWING < swing < (math.inf if lost else p.SLIGHT_SWING)
-        # A rate that jumps when strokes begin is theirs.
-        steady = rate and not (self._jolted and abs(rate - self._own_rate) > p.RATE_TOLERANCE)
-        if rate and steady and self._found_s > (p.CALM_S if self._lost_s else 0):
-            self._own_rate, self._since_own_s, self._lost_s = rate, 0, 0
-        early = self._lost_s >= p.ARREST_S and self._found_s <= p.STROKES_S / 2
-        return not doubted and not (early and _LOWEST < (rate or 0) < _HIGHEST)
+        if rate and self.state is OWN_PULSE and not self._shaking_pace:  # nearly every second
+            self._state_s, self._own_rate, self._still_s = 0, rate, 0
+            return True
+        doubted = rate is not None and self._doubts(rate, window)
+        pulse = other_rate if rate is None or doubted else rate
+        # A rate that jumps while the probe is shaken at a rescuer's pace may be the rescuer's.
+        if pulse and (not self._shaking_pace or _is_near(pulse, self._own_rate)):
+            self._note_pulse(pulse)
+        else:
+            self._pulse_s = 0
+        if rate is None:
+            if other_rate is None:
+                self._note_no_rate(window, pulseless)
+            return True
+        # The first strokes after stillness may rise as sharply as a pulse.
+        early = self.state not in _NO_ARREST and self._pulse_s <= p.STROKES_S / 2
+        return not doubted and (not early or self._cannot_be_strokes(rate, window))
+
+    def _enter(self, state: Circulation) -> None:
+        self.state, self._state_s, self._pulse_s = state, 0, 0
+        if state not in _RESUSCITATION:
+            self._light_pace = self._strokes_g = 0.0
+
+    def _note_dead_stop(self) -> None:
+        if self.state is SUSPECTED:
+            self._own_rate = 0.0  # it was the rescuer's
+            self._enter(PAUSE)
+        else:
+            self._enter(SUSPECTED)
+
+    def _note_pulse(self, rate: float) -> None:
+        self._pulse_s += 1
+        if self.state in _NO_ARREST or self._pulse_s > p.CALM_S:
+            self._enter(OWN_PULSE)
+            self._own_rate, self._still_s = rate, 0
+
+    def _note_no_rate(self, window: Window, pulseless: bool) -> None:
+        if not strokes.is_still(window, pulseless):
+            self._still_s = max(self._still_s - 1, 0)
+            return
+        # The search for beats has already waited before it says that there are none.
+        waited_s = round(p.LONGEST_WAIT_S) if pulseless else 0
+        self._still_s = min(max(self._still_s + 1, waited_s), p.ARREST_S)
+        if self._still_s < p.ARREST_S or self.state is PAUSE or self._may_be_breaths():
+            return
+        oldest = strokes.SPAN  # these cells still hold the pulse that was lost
+        if self.state is OWN_PULSE and strokes.has_arterial_colour(window, oldest):
+            self._own_rate = 0.0  # its colour will identify it, and strokes may have its rate
+        self._enter(ARREST)
+
+    def _may_be_breaths(self) -> bool:
+        """Whether the first dead stop is so recent that it may still be going on."""
+        return self.state is SUSPECTED and self._state_s < p.BREATHS_S
+
+    def _has_stopped_dead(self, window: Window) -> bool:
+        if self.state is not OWN_PULSE:
+            return not self._may_be_breaths() and bool(strokes.pace_before_stop(window))
+        # Strokes that passed for a pulse had its rate. Jolts on top of a pulse have another.
+        return strokes.is_rescuers_pace(self._own_rate) and _is_near(
+            self._own_rate, strokes.pace_before_stop(window)
+        )
+
+    def _pace_in_light(self, window: Window) -> float | None:
+        obscured = self.state is OBSCURED_ARREST
+        pace = strokes.pace_of_run(window) if obscured else strokes.pace_of_light(window)
+        return pace if pace and self._may_be_strokes(pace, window) else None
+
+    def _doubts(self, rate: float, window: Window) -> bool:
+        """Strokes take some seconds to be recognised, and are not recognised in every second."""
+        if self.state in _NO_ARREST:
+            return _is_near(rate, self._shaking_pace) and not _is_near(rate, self._own_rate)
+        too_faint = self.state in _ARRESTED and strokes.is_still(window, pulseless=False)
+        return not too_faint and self._may_be_strokes(rate, window)
 
     def _may_be_strokes(self, rate: float, window: Window) -> bool:
-        """Good compressions rise as a pulse does, so in one colour only a new pace ends them."""
-        under_way = self._lost_s >= p.ARREST_S and self._since_strokes_s < p.PAUSE_S
-        goes_on = under_way and abs(rate - self._light_rate) < p.SAME_PACE
-        return (goes_on and window.red_slope is None) or not _is_arterial(window, WINDOW)
+        """Whether a wave of this rate in the light is taken for a rescuer's."""
+        if self._cannot_be_strokes(rate, window):
+            return False
+        # Good strokes rise as a pulse does, so in one colour only their rate tells them from it.
+        goes_on = abs(rate - self._light_pace) < p.SAME_PACE and not _is_near(rate, self._own_rate)
+        return (goes_on and window.red_slope is None) or not strokes.rises_quickly(window)
+
+    def _cannot_be_strokes(self, rate: float, window: Window) -> bool:
+        if self.state in _ARRESTED and _is_near(rate, self._own_rate):
+            return True  # a probe that slipped has found the old pulse again
+        return not strokes.is_rescuers_pace(rate) or strokes.has_arterial_colour(window)
 
 
-def _rate_of_acceleration(shaking: Shaking) -> float | None:
-    size_g = shaking.size_g(p.STROKES_S)
-    if size_g > p.HARDEST_STROKES_G or shaking.size_g(1) < max(p.STILL_G, size_g / 3):
-        return None
-    waves_g = shaking.waves_g[:, -_CELLS:]
-    waves_g = waves_g - waves_g.mean(axis=1, keepdims=True)
-    powers, directions = np.linalg.eigh(waves_g @ waves_g.T)
-    if powers[-1] < p.ONE_DIRECTION * powers.sum():
-        return None
-    return _stroke_rate(directions[:, -1] @ waves_g)
-
-
-def _has_paused(window: Window) -> bool:
-    """Whether a wave like that of strokes has just stopped, as it does for breaths."""
-    stop = WINDOW - 2 * p.GRID_HZ
-    before, after = window.slope[stop - _CELLS : stop], window.slope[stop:]
-    quiet = after.dot(after) / len(after) < p.PAUSED**2 * before.dot(before) / _CELLS
-    blunt = quiet and abs(skewness(before)) < p.PULSE_SKEWNESS
-    return bool(
-        blunt and not _is_arterial(window, stop) and _rate_of_light(window, stop - p.GRID_HZ // 2)
-    )
-
-
-def _is_arterial(window: Window, stop: int) -> bool:
-    """Whether the cells before `stop` have the colour or the quick rise of a pulse."""
-    span = slice(stop - _CELLS, stop)
-    slope, (one_colour, two_colours) = window.slope[span], p.STROKE_SKEWNESS
-    if window.red_slope is None:
-        return abs(skewness(slope)) > one_colour
-    red = window.red_slope[span] @ slope < p.ALIKE_COLOURS * (slope @ slope)
-    return bool(red) or abs(skewness(slope)) > two_colours
-
-
-def _rate_of_light(window: Window, stop: int) -> float | None:
-    wave = window.slope[stop - _CELLS : stop].cumsum()
-    swinging = perfusion(wave[-p.GRID_HZ :]) > max(p.SLIGHT_SWING, p.PAUSED * perfusion(wave))
-    return _stroke_rate(wave - wave.mean()) if swinging else None
-
-
-def _stroke_rate(wave: Floats) -> float | None:
-    """Per minute, if the wave repeats at a rescuer's pace, and neither faster nor better slower."""
-    products = np.correlate(wave, wave, "full")[_CELLS - 1 :]
-    energies = np.square(wave).cumsum()
-    overlaps = energies[::-1] * (energies[-1] - np.append(0, energies[:-1]))
-    likeness = (products / np.sqrt(abs(overlaps) + 1e-30)).tolist()
-    lag = max(range(_SHORTEST, _LONGEST + 1), key=likeness.__getitem__)
-    before, peak, after = likeness[lag - 1 : lag + 2]
-    if peak < p.STROKE_LIKENESS or peak <= max(before, after):
-        return None
-    if (
-        max(likeness[lag // 4 : 2 * lag // 3]) > peak / 2
-        or likeness[2 * lag] > peak + (1 - p.STROKE_LIKENESS) / 3
-    ):
-        return None
-    rate = 60 * p.GRID_HZ / (lag + (after - before) / (2 * (2 * peak - before - after)))
-    return float(rate) if _LOWEST <= rate <= _HIGHEST else None
+def _is_near(rate: float, other: float | None) -> bool:
+    return other is not None and abs(rate - other) < p.RATE_TOLERANCE

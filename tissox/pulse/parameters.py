@@ -112,4 +112,6 @@ ARREST_S                = 5        # s            design: of no pulse, before a 
 SAME_PACE               = 22       # per minute   patients: how far one rescuer's pace strays
 PAUSED                  = 0.35     # ratio        patients: of the swing of the strokes
 PAUSE_S                 = 30       # s            design: strokes within it are one resuscitation
+BREATHS_S               = 10       # s            physiology: the longest pause that is taught
+CYCLE_S                 = 120      # s            physiology: rescuers are taught to stop so often
 # fmt: on

@@ -132,7 +132,7 @@ class ProbePulse(Lasting):
         self._unclipped_s = 0 if optode.flat_topped else self._unclipped_s + 1
 
         window = optode.window()
-        self.sees_compressions = self._compressions.update(window, shaking)
+        self.sees_compressions = self._compressions.update(window, shaking, others.compressions)
         self._paused_s = 0 if self.sees_compressions or others.compressions else self._paused_s + 1
         if self._paused_s < p.WARM_UP_S:
             return self._during_compressions(quality)
@@ -165,11 +165,8 @@ class ProbePulse(Lasting):
         self._still_s = 0 if motion.disturbed else self._still_s + 1
         rate = held.rate if held else self._rate(window, cleaned, shaking, motion, others.rate)
         found = None if isinstance(rate, Reason) else rate
-        if (
-            not self._compressions.accepts(found, others.rate, rate is Reason.NO_PULSE, window)
-            and found
-        ):
-            rate = Reason.LOW_QUALITY
+        if not self._compressions.accepts(found, others.rate, rate is Reason.NO_PULSE, window):
+            rate, self.counted_rate = Reason.LOW_QUALITY, None
         shown = None if isinstance(rate, Reason) else rate
 
         values: dict[str, Estimate] = dict.fromkeys(self._keys, rate)
