@@ -25,13 +25,16 @@ from contextlib import closing
 from pathlib import Path
 
 import msgspec
+import pytest
 
 from tests.support.commands import tissox
 from tissox_drivers.hardware.cyclograms.definition import load_cyclogram
 from tissox_proto.config.model import Config
+from tissox_proto.errors import SetupError
 from tissox_services.calibration.withheld import WithheldProbes
 from tissox_services.reports.certificate import Certificate, certify
 from tissox_services.station.accounts import Accounts
+from tissox_services.station.chart.forwarding import saved_positions
 from tissox_services.storage.faults import StorageFaults
 from tissox_services.telemetry.disk_thread import DiskThread
 from tissox_services.telemetry.left_active import LeftActive
@@ -62,6 +65,25 @@ def test_a_certificate_of_version_1_is_written_the_same_from_its_results():
 def test_accounts_of_version_1(tmp_path):
     shutil.copy(SAMPLES / "accounts-v1.json", tmp_path / "accounts.json")
     assert Accounts(tmp_path).verify("nurse", "correct horse").role == "clinician"
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [("accounts.json", lambda folder: Accounts(folder).all()), ("progress.json", saved_positions)],
+)
+@pytest.mark.parametrize(
+    ("content", "cure"),
+    [
+        (b'{"version": 2, "other": []}', "upgrade Tissox"),
+        (b'{"version": 1, "other": []}', "delete it"),
+        (b'{"version": 1, "acc', "delete it"),
+        (b"\xff\x00", "delete it"),
+    ],
+)
+def test_only_a_damaged_station_file_is_to_be_deleted(tmp_path, name, read, content, cure):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(SetupError, match=cure):
+        read(tmp_path)
 
 
 def test_alarms_left_active_of_version_1(tmp_path):

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from tissox_proto.errors import SetupError
+from tissox_services.station.state_file import read_state_file
 from tissox_services.storage.files import write_atomically
 
 Role = Literal["viewer", "clinician"]
@@ -43,16 +44,13 @@ class Accounts:
     def all(self) -> dict[str, Account]:
         try:
             status = self._path.stat()
-            version = status.st_ino, status.st_mtime_ns
-            if self._cached is None or self._cached[0] != version:
-                stored = msgspec.json.decode(self._path.read_bytes(), type=_AccountsFile)
-                self._cached = version, stored.accounts
+            stamp = status.st_ino, status.st_mtime_ns
+            if self._cached is None or self._cached[0] != stamp:
+                cure = "delete it, and add the users again"
+                stored = read_state_file(self._path, _AccountsFile, 1, if_damaged=cure)
+                self._cached = stamp, stored.accounts
         except FileNotFoundError:
             return {}
-        except (msgspec.DecodeError, UnicodeError):
-            raise SetupError(
-                f"{self._path} is damaged: delete it, and add the users again"
-            ) from None
         return self._cached[1]
 
     def add(self, name: str, role: Role, password: str) -> None:

@@ -21,6 +21,7 @@ from tissox_services.station.chart.destinations import (
     Destination,
     RejectedError,
 )
+from tissox_services.station.state_file import read_state_file
 from tissox_services.storage.files import write_atomically
 
 log = logging.getLogger(__name__)
@@ -35,9 +36,9 @@ class _Progress(Struct):
 
 
 def saved_positions(folder: Path) -> list[Position]:
-    path = folder / "progress.json"
+    cure = "delete it, and the present cases are sent again"
     try:
-        return msgspec.json.decode(path.read_bytes(), type=_Progress).positions
+        return read_state_file(folder / "progress.json", _Progress, 1, if_damaged=cure).positions
     except FileNotFoundError:
         try:
             _save(folder, [])  # so that a folder that can't be written is found out now
@@ -45,10 +46,6 @@ def saved_positions(folder: Path) -> list[Position]:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
         return []
-    except ValueError as error:
-        raise SetupError(
-            f"{path} can't be read ({error}): delete it, and the present cases are sent again"
-        ) from None
 
 
 def forward(
