@@ -184,7 +184,7 @@ class _Trial:
         bench.state.calibrations = next(
             filter(None, (e.record.calibrations for e in case.entries()))
         )
-        return bench.feed(source.probes, (source.read() for _ in range(10 * duration_s))).readings
+        return bench.feed(source.probes, (source.read() for _ in range(duration_s))).readings
 
     def _deliveries(self, listener):
         found = []

@@ -20,6 +20,8 @@ class LightFramer:
         self._samples: Counter[str] = Counter()
 
     def push(self, probes: Sequence[Probe], batch: Batch) -> Iterator[LightFrame]:
+        if not probes:  # a serial port has none until its first lines, and the seconds start there
+            return
         if self._seconds is None:
             self._seconds = Seconds(min(math.floor(batch.first_s), math.ceil(batch.until_s) - 1))
         for end_s, second in self._seconds.push(batch):
@@ -27,5 +29,4 @@ class LightFramer:
             for probe, light in zip(probes, second.values(), strict=True):
                 blocks.append(light_block(probe, light, self._samples[probe.name]))
                 self._samples[probe.name] += len(light)
-            if blocks:
-                yield LightFrame(self.stream, tuple(blocks), end_s)
+            yield LightFrame(self.stream, tuple(blocks), end_s)
