@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from typing import Any
 
 from tissox.light import Batch
@@ -51,6 +52,7 @@ class Driver(Service):
         self._publish_probes()
         self._batch: Batch | None = None
         self._framer: LightFramer | None = None
+        self._unsent: deque[LightFrame] = deque()
         self._until_s = 0.0
         self._rest_until_s = -math.inf
         self._ended = False
@@ -65,7 +67,7 @@ class Driver(Service):
             return math.inf
         if now_s < self._rest_until_s:
             return self._rest_until_s - now_s
-        over = self._until_s >= (self._config.source.duration_s or math.inf)
+        over = not self._unsent and self._until_s >= (self._config.source.duration_s or math.inf)
         self._batch = None if over else self._batch or self._source.read()
         if self._batch is None:
             self._publisher.publish(LIGHT, LightFrame(stream, (), self._until_s, last=True))
@@ -119,10 +121,17 @@ class Driver(Service):
             self._publish_probes()
         self._until_s = float(batch.until_s)
         self._framer = self._framer or LightFramer(stream)
-        for frame in self._framer.push(self._probes, batch):
-            self._publisher.publish(LIGHT, frame)
+        self._unsent.extend(self._framer.push(self._probes, batch))
+        self._send_frames()
         if self._control:
             self._control.poll(self._until_s)
+
+    def _send_frames(self) -> None:
+        """A serial burst could overflow the backlog. One always goes, as a reader may be dead."""
+        while self._unsent:
+            self._publisher.publish(LIGHT, self._unsent.popleft())
+            if not self._publisher.has_room(LIGHT):
+                return
 
 
 def start(config: Config, bus: Bus) -> Service:
