@@ -40,6 +40,7 @@ def section():
         took_s, long_mb = _analyze(Path(folder) / "light.csv", LONG_S)
     return f"""## Commands
 
-`tissox analyze --json` reads an hour's CSV of four simulated probes at {LONG_S / took_s:.0f} times
-real time, start-up included. The target is 300. Its memory peaks at {long_mb:.0f} MB, and at
+`tissox analyze --json` reads an hour's CSV of four simulated probes and their accelerometers at
+{LONG_S / took_s:.0f} times real time, start-up included. The target is 300. A file of over 10 MB is
+shared between two processes. The larger peaks at {long_mb:.0f} MB, and at
 {short_mb:.0f} MB on a tenth of the file. `tissox --help` takes {_run("--help")[0]:.2f} s."""

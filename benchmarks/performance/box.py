@@ -63,9 +63,11 @@ def section():
         for heard_s, reading in live[WARM_UP_S:]
     ]
     installed_mb = sum(memory[name] for name in SERVICES)
+    busiest = max(cpu, key=cpu.get)
     totals = [
         ("CPU of all processes, % of one core", 5.5, f"{sum(cpu.values()):.1f}"),
-        ("Their memory (PSS), MB", 170, f"{sum(memory.values()):.0f}"),
+        (f"CPU of the busiest, which is {busiest}", "", f"{cpu[busiest]:.1f}"),
+        ("Memory of all processes (PSS), MB", 170, f"{sum(memory.values()):.0f}"),
         ("The same without the supervisor, as under systemd, MB", "", f"{installed_mb:.0f}"),
         (
             "Start to the first cerebral saturation on the broker, s",

@@ -19,6 +19,7 @@ def section():
     return f"""## MQTT traffic
 
 A proxy counts the MQTT bytes of four simulated probes, without those of TLS, TCP and IP.
+The target with `low_bandwidth` is 5.9 MB an hour.
 
 {table(header, rows)}"""
 
