@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -196,7 +197,7 @@ def test_retention_deletes_a_case_for_good(database):
         ArchivedCase(database, "box", "CASE")
 
 
-def test_the_views_and_the_manuals_grafana_query(database):
+def test_the_views_have_the_manuals_columns(database):
     store(database, [reading(0), reading(1)], [alarm(0)], [event(0, note="Dose")], [meta()])
     limb = "SELECT quantity, value, withheld FROM measurements WHERE seq = 1 AND probe = '{}'"
     assert ("spo2", None, "motion") in rows(database, limb.format("peripheral_left"))
@@ -206,16 +207,28 @@ def test_the_views_and_the_manuals_grafana_query(database):
     assert rows(database, "SELECT software FROM metas") == [("tissox 1",)]
 
     manual = (REPOSITORY / "docs/station.md").read_text()
-    query = re.search(r"```sql\n(.*?)```", manual, re.DOTALL)[1].replace("$device", "box")
-    second = datetime(2026, 3, 1, 10, 0, 1, tzinfo=UTC)
-    since = second.timestamp() if database.is_sqlite else second
-    # What Grafana makes of its macro.
-    query = query.replace("$__timeFilter(time)", "time >= :since")
     with database.reading() as connection:
-        charted = connection.execute(text(query), {"since": since}).all()
-        assert charted == [(since, "cerebral_left", 68.2)]
         for view, columns in re.findall(r"(?m)^\| `(\w+)` \| [^|`]+ \| (`.*`) \|$", manual):
             connection.execute(text(f"SELECT {columns.replace('`', '')} FROM {view}"))
+
+
+def test_the_grafana_recipe_charts_a_box_and_can_read_nothing_else(postgres):
+    recipes = (REPOSITORY / "docs/recipes.md").read_text()
+    grant, query = re.findall(r"```sql\n(.*?)```", recipes, re.DOTALL)
+    # What Grafana makes of its variable and its macro.
+    query = query.replace("$device", "box")
+    query = query.replace("$__timeFilter(time)", "time >= '2026-03-01T10:00:01Z'")
+    url = postgres.new_database()
+    with closing(Database(url)) as database:
+        database.migrate()
+        store(database, [reading(0), reading(1)])
+    with psycopg.connect(url) as owner:
+        owner.execute(grant)
+    with psycopg.connect(url, user="grafana") as grafana:
+        second = datetime(2026, 3, 1, 10, 0, 1, tzinfo=UTC)
+        assert grafana.execute(query).fetchall() == [(second, "cerebral_left", 68.2)]
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            grafana.execute("SELECT note FROM events")
 
 
 def test_trends_equal_those_that_the_console_makes(database):
