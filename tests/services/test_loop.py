@@ -1,6 +1,8 @@
 import os
 import socket
 import subprocess
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ import pytest
 from tests.support.commands import TISSOX, refusal
 from tests.support.signals import as_recording, fingertip
 from tissox_proto.messages.driver import LightFrame, Stream
-from tissox_services.runtime import wire
+from tissox_services.runtime import loop, wire
 
 
 def test_a_service_speaks_to_systemd_and_keeps_to_one_instance(tmp_path):
@@ -46,6 +48,21 @@ def test_a_service_speaks_to_systemd_and_keeps_to_one_instance(tmp_path):
 def test_an_unknown_service_is_refused_however_it_is_started(tmp_path, option):
     (tmp_path / "box.toml").touch()
     assert "use one of driver, dsp" in refusal("service", "dps", option, tmp_path / "box.toml")
+
+
+def test_the_time_that_a_step_takes_comes_off_its_wait(monkeypatch):
+    """Or a simulator that computes ahead would publish late by as much."""
+    clock, waits_s, stop = SimpleNamespace(now_s=100.0), [], threading.Event()
+    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+
+    class Slow(loop.Service):
+        def step(self, now_s):
+            clock.now_s += 0.125
+            stop.set()
+            return 0.5
+
+    loop.serve(Slow(), SimpleNamespace(poll=waits_s.append), stop, lambda _: None)
+    assert waits_s == [0.375]
 
 
 def frame_of(time_s, light, faults=None):

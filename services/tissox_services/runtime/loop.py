@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -36,7 +37,7 @@ class Service:
         return True
 
     def step(self, now_s: float) -> float:
-        """Work after each message, `Bus.wake` and heartbeat. Returns how long it can wait."""
+        """Work after each message, `Bus.wake` and heartbeat. Returns its wait from `now_s`."""
         return math.inf
 
     def problems(self) -> dict[str, str]:
@@ -82,26 +83,32 @@ def run_service(name: str, config: Config) -> None:
             gc.freeze()  # a full collection over every module would delay a reading by 20 ms
             log.info("started")
             systemd.notify("READY=1")
-            beat_s, released_s, finished = -math.inf, -math.inf, False
-            while not stop.is_set():
-                wait_s = service.step(time.monotonic())
-                now_s = time.monotonic()
-                if now_s >= beat_s or finished != service.finished:
-                    # All services beat at the same moment, so that each wakes once to hear them.
-                    beat_s, finished = (now_s // HEARTBEAT_S + 1) * HEARTBEAT_S, service.finished
-                    bus.publisher.publish(HEARTBEATS[name], _heartbeat(service, bus, lock, now_s))
-                    systemd.notify("WATCHDOG=1")
-                    if now_s >= released_s + _RELEASE_MEMORY_EVERY_S:
-                        released_s = now_s
-                        release_free_memory()
-                bus.poll(min(wait_s, beat_s - now_s))
+            serve(service, bus, stop, partial(_send_heartbeat, name, service, bus, lock))
             systemd.notify("STOPPING=1")
     lock.release()
     log.info("stopped")
 
 
-def _heartbeat(service: Service, bus: Bus, lock: Lock, now_s: float) -> Heartbeat:
-    return Heartbeat(
+def serve(
+    service: Service, bus: Bus, stop: threading.Event, send_heartbeat: Callable[[float], None]
+) -> None:
+    beat_s, released_s, finished = -math.inf, -math.inf, False
+    while not stop.is_set():
+        now_s = time.monotonic()
+        due_s = now_s + service.step(now_s)
+        now_s = time.monotonic()
+        if now_s >= beat_s or finished != service.finished:
+            # All services beat at the same moment, so that each wakes once to hear them.
+            beat_s, finished = (now_s // HEARTBEAT_S + 1) * HEARTBEAT_S, service.finished
+            send_heartbeat(now_s)
+            if now_s >= released_s + _RELEASE_MEMORY_EVERY_S:
+                released_s = now_s
+                release_free_memory()
+        bus.poll(min(due_s, beat_s) - time.monotonic())
+
+
+def _send_heartbeat(name: str, service: Service, bus: Bus, lock: Lock, now_s: float) -> None:
+    heartbeat = Heartbeat(
         monotonic_s=now_s,
         pid=os.getpid(),
         restarts=lock.restarts,
@@ -111,3 +118,5 @@ def _heartbeat(service: Service, bus: Bus, lock: Lock, now_s: float) -> Heartbea
         problems=service.problems(),
         details=service.details(),
     )
+    bus.publisher.publish(HEARTBEATS[name], heartbeat)
+    systemd.notify("WATCHDOG=1")
