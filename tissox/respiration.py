@@ -84,7 +84,7 @@ class RespirationEstimator:
         self._pulsing_s += 1
         if pulse_rate in (Reason.NO_PULSE, Reason.COMPRESSIONS, Reason.WARMING_UP):
             self._pulsing_s, self._rate = 0, Reason.WARMING_UP
-        if end_s % _EVERY_S == 0:
+        if end_s % _EVERY_S == 1:  # the pulse path does most of its work in the even seconds
             self._rate = self._estimate(end_s)
         return pulse_rate if isinstance(pulse_rate, Reason) else self._rate
 
