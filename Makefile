@@ -8,9 +8,10 @@ BIN = $(VENV)/bin
 demo: $(VENV)/$(if $(findstring --boxes,$(ARGS)),.station,.base)
 	$(BIN)/tissox demo $(ARGS)
 
-# The whole-stack tests mostly wait, so more workers than cores pays.
+# The whole-stack tests mostly wait, so more workers than cores pays. They start hundreds of
+# processes, which would each compile their modules if they could not keep the bytecode.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 # It needs root, debootstrap and systemd-container, and takes some minutes.
 boot-test: $(VENV)/.dev

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -11,6 +12,11 @@ connect._ANSWER_WITHIN_S = 60.0  # a test's broker may stall, and is then not to
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Every library has been imported by now, and no garbage collection need walk them again."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
