@@ -21,5 +21,6 @@ def write_page(name, introduction, sections):
     for section in sys.argv[1:] or sections:
         print(f"measuring {section}", file=sys.stderr)
         texts[section] = import_module(f"benchmarks.{name}.{section}").section()
-    body = [f"<!-- {key} -->\n{texts[key].strip()}\n" for key in sections if key in texts]
-    path.write_text("\n".join([introduction.strip() + "\n", *body]))
+        # After each one, so that a failure an hour in loses nothing.
+        body = [f"<!-- {key} -->\n{texts[key].strip()}\n" for key in sections if key in texts]
+        path.write_text("\n".join([introduction.strip() + "\n", *body]))

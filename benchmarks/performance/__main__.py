@@ -19,6 +19,7 @@ write_page(
 `make bench` measures all of this and writes the page; `make bench ARGS=box` does one section.
 
 The machine has {os.cpu_count()} cores ({processor}) and Python {platform.python_version()}.
+It is shared, and its speed varies by half from day to day, which the ratios to peers do not.
 Nothing was measured on a Pi. The targets assume that a Pi Zero 2 W's cores are ten times slower.
 """,
     SECTIONS,

@@ -26,7 +26,7 @@ def cpu_seconds(photons, thickness_mm, *optics):
         srcdir=[0, 0, 1],
         issrcfrom0=1,
         tstart=0,
-        poll=1e-7,
+        tend=1e-7,
         tstep=1e-7,
         isreflect=1,
         issave2pt=0,
