@@ -3,6 +3,7 @@
 import ctypes
 import time
 from dataclasses import replace
+from statistics import median
 
 from tests.support.rigs import CYCLOGRAMS, Bench, settings_for
 from tissox_drivers.hardware.buses.spi import SpiMessage, send
@@ -11,8 +12,8 @@ from tissox_drivers.hardware.clock import MonotonicClock
 from tissox_drivers.hardware.cyclograms.frames import SpiTiming
 from tissox_drivers.hardware.cyclograms.plan import make_plan
 from tissox_proto.bus.frames import encode
-from tissox_proto.messages.driver import LightFrame, Stream
-from tissox_services.runtime.wire import light_block
+from tissox_proto.messages.driver import Stream
+from tissox_services.driver.framing import LightFramer
 
 _IOCTL = ctypes.CDLL(None).ioctl
 
@@ -60,12 +61,12 @@ def _share_of_core(sleeps=True, batches=60):
     clock.real = True
     if sleeps:
         clock.clock = MonotonicClock()
-    stream = Stream("hardware", "", 0.0, live=True)
+    framer = LightFramer(Stream("hardware", "", 0.0, live=True))
     first_s, start_s = source.read().until_s, time.process_time()
     for _ in range(batches):
         batch = source.read()
-        blocks = map(light_block, source.probes, batch.light, (0, 0, 0, 0))
-        encode(LightFrame(stream, tuple(blocks), batch.until_s))
+        for frame in framer.push(source.probes, batch):
+            encode(frame)
     assert source.trouble is None
     return (time.process_time() - start_s) / (batch.until_s - first_s)
 
@@ -87,7 +88,7 @@ def section():
         make_plan("deep", CYCLOGRAMS["deep"], wiring, find_adc(adc), SpiTiming()).load
         for adc in ("ads8688", "ad7689")
     )
-    python, paced = _share_of_core(sleeps=False), _share_of_core()
+    python, paced = (median(_share_of_core(sleeps) for _ in range(5)) for sleeps in (False, True))
     peer = _share_frame_by_frame(round(ads / 16e-6))
     return f"""## Hardware driver
 
