@@ -79,7 +79,7 @@ class Driver(Service):
         self._publish(stream, self._batch)
         self._batch = None
         if self._live and self._kind != "hardware":
-            self._rest_until_s = due_s + _REST_S / self._config.source.speed
+            self._rest_until_s = due_s + _REST_S
         return 0.0
 
     def problems(self) -> dict[str, str]:

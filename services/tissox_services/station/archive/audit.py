@@ -28,9 +28,8 @@ from tissox_services.station.archive.reader import latest_meta
 from tissox_services.station.archive.writer import KINDS_BY_STREAM, register_case
 
 _MOST_SPANS = 200  # later holes are found once the first are filled
-_OVERDUE_AFTER_S = (
-    600.0  # the chart then goes on without a missing reading, which is still asked for
-)
+# The chart then goes on without a missing reading, which is still asked for.
+_OVERDUE_AFTER_S = 600.0
 
 _cases, _readings, _messages = tables.cases.c, tables.readings.c, tables.messages.c
 
