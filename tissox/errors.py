@@ -1,4 +1,8 @@
-"""The error for input that the user can put right."""
+"""The errors that the user can put right."""
+
+import errno
+
+DISK_FULL_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):

@@ -1,11 +1,10 @@
 """The entry point: turns bad input into one message and exit code 2."""
 
-import errno
 import os
 import sys
 from pathlib import Path
 
-from tissox.errors import InputError
+from tissox.errors import DISK_FULL_ERRNOS, InputError
 from tissox_proto.errors import SetupError
 
 # The extra of pyproject.toml that brings each optional module.
@@ -54,7 +53,7 @@ def main() -> None:
         print(f"tissox: this needs {error.name}: {cure}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = error.errno in DISK_FULL_ERRNOS
         if error.filename is None and not full:
             raise
         cure = "make room on the disk" if full else "check the path and its permissions"

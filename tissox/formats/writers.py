@@ -1,13 +1,12 @@
 """Chooses the writer for a recording, and replaces an old file safely."""
 
-import errno
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from tissox.errors import InputError
+from tissox.errors import DISK_FULL_ERRNOS, InputError
 from tissox.formats.csv_writer import write_csv
 from tissox.formats.edf_writer import write_edf
 from tissox.formats.snirf_writer import write_snirf
@@ -41,7 +40,7 @@ def write_recording(
             with draft.open("rb") as file:
                 os.fsync(file.fileno())
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if error.errno not in DISK_FULL_ERRNOS:
                 raise
             raise InputError(f"{path}: there is no room: free some, or write elsewhere") from None
         draft.replace(target)

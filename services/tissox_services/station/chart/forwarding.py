@@ -1,6 +1,5 @@
 """The bridge: hands each reading from the broker on, and keeps its progress in a folder."""
 
-import errno
 import logging
 import time
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
+from tissox.errors import DISK_FULL_ERRNOS
 from tissox_proto.codes import is_due, is_test_data
 from tissox_proto.errors import SetupError
 from tissox_proto.hl7 import control_id
@@ -43,7 +43,7 @@ def saved_positions(folder: Path) -> list[Position]:
         try:
             _save(folder, [])  # so that a folder that can't be written is found out now
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if error.errno not in DISK_FULL_ERRNOS:
                 raise
         return []
 
